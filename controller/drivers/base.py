@@ -1,0 +1,109 @@
+"""What every driver does: take steps, yield timestamped samples, stop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kinematics.plane import Array
+from ..limits import Limit
+from ..rigfile import RigFile
+from ..schedule import Steps
+
+
+class Samples(NamedTuple):
+    """Raw readings on the driver's own clock and step count. Counts are by log column; a gap is NaN."""
+
+    t_s: Array
+    step: Array
+    switch: Array
+    counts: dict[str, Array]
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Sequence[float]], columns: Sequence[str]) -> "Samples":
+        """From rows of time, step, switch and a count for each column."""
+        t, step, switch, *counts = np.array(rows, dtype=float).reshape(-1, 3 + len(columns)).T
+        return cls(t, step.astype(np.int64), switch > 0, dict(zip(columns, counts)))
+
+    @classmethod
+    def join(cls, parts: Sequence["Samples"]) -> "Samples":
+        t, step, switch = (np.concatenate([part[field] for part in parts]) for field in (0, 1, 2))
+        return cls(
+            t, step, switch, {c: np.concatenate([p.counts[c] for p in parts]) for c in parts[0].counts}
+        )
+
+
+class Driver(ABC):
+    """Making one checks the rig file and touches no hardware. Only `open` raises RigFault;
+    later trouble is put in `fault`, so that the samples that led up to it still arrive.
+    """
+
+    sample_s = 0.005
+    latency_s = 0.0  # doubt about when a step count was true, beyond its timestamp
+
+    def __init__(self, rig: RigFile) -> None:
+        self.rig = rig
+        self.busy = False  # from `start` until the samples show the motor at rest
+        self.started_at: float | None = None  # the schedule's time zero, once known
+        self.fault: str | None = None
+        self.speed_cap: Limit | None = None
+        self.accel_cap: Limit | None = None
+
+    def resource(self) -> str | None:
+        """A name for the hardware, by which two processes are kept from sharing it."""
+        return None
+
+    @abstractmethod
+    def open(self) -> str:
+        """Connect without moving, and say to what."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def enable(self) -> None:
+        """Energise the motor and clear `fault`."""
+
+    @abstractmethod
+    def release(self) -> None: ...
+
+    @abstractmethod
+    def start(self, chunks: Iterator[Steps]) -> None:
+        """Begin a schedule whose steps are on this driver's count."""
+
+    @abstractmethod
+    def halt(self) -> None:
+        """Begin to decelerate, and drop the rest of the schedule."""
+
+    @abstractmethod
+    def poll(self, horizon_s: float) -> Samples:
+        """Keep the steps flowing and return the new samples, perhaps none.
+
+        Hardware returns within some tens of milliseconds; virtual time may run on to the horizon.
+        """
+
+    def check_span(self, low_step: int, high_step: int) -> None:  # noqa: B027
+        """Raise InputError for step counts that the hardware cannot represent."""
+
+    def placed_at_home(self) -> None:  # noqa: B027
+        """The user has put the crank at home by hand."""
+
+    def recording(self) -> None:  # noqa: B027
+        """The next schedule is the one that is logged."""
+
+    def notes(self) -> list[str]:
+        """What a user should know about the last schedule's execution."""
+        return []
+
+
+def braking_times(planned: Array, interval_s: float, since: float, decel: float) -> Array:
+    """New times for the next planned steps (all one way) that bring the motor to rest.
+
+    The last step fired at `since`, `interval_s` after the one before; `decel` is in steps/s^2.
+    No step comes sooner than planned, so braking never runs past the schedule's own end.
+    """
+    rate = 1 / interval_s
+    count = min(len(planned), int(rate**2 / (2 * decel)))
+    ramp = (rate - np.sqrt(np.maximum(rate**2 - 2 * decel * np.arange(count + 1), 0))) / decel
+    return np.asarray(since + np.cumsum(np.maximum(np.diff(ramp), np.diff(planned[:count], prepend=since))))

@@ -1,0 +1,18 @@
+"""What can go wrong once the rig is open."""
+
+from typing import TYPE_CHECKING
+
+from ..kinematics import LinkrigError
+
+if TYPE_CHECKING:
+    from .runlog import Run
+
+
+class RigFault(LinkrigError):
+    """The rig could not be reached, or the motor was stopped. `run` holds what was logged, if anything."""
+
+    run: "Run | None" = None
+
+
+class Stopped(RigFault):
+    """The motor was stopped by `Rig.stop`."""

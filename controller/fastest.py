@@ -1,0 +1,176 @@
+"""Least-time profiles under a rig's limits."""
+
+import math
+
+import numpy as np
+
+from ..kinematics.plane import Array, bisect
+from .limits import Limit, Limits, Path
+from .profile import Profile, ramp_time, s_curve
+
+POINTS = 500
+# Past this many degrees a crank move takes the turn's worst case throughout, to bound memory.
+LONG_DEG = 7200.0
+
+
+def crank_move(limits: Limits, start: float, end: float, speed: float = math.inf) -> Profile:
+    """The least-time move between two crank angles, at no more than `speed` deg/s."""
+    speed = min(speed, limits.speed.value)
+    plain = s_curve(start, end, speed, limits.accel.value, limits.jerk)
+    if not limits.varying:
+        return plain
+    if abs(end - start) > LONG_DEG:
+        speed = min(speed, 0.9 * limits.steady_speed(np.linspace(0, 360, 1441), False).value)
+        return s_curve(start, end, speed, steady_accel(limits, speed), limits.jerk)
+    free = _least_time(limits, start, end, False, speed, 1.0)
+    options = [free]
+    if limits.jerk < math.inf:
+        rise = np.abs(free.terms[2]).max() / limits.jerk
+        options = [plain, *(free.smoothed(min(rise, plain.duration) * k) for k in (0.25, 0.5, 1, 1.5, 2))]
+    # The margin covers what lies between the points at which `excess` looks.
+    legal = [p.slowed(max(limits.excess(p, False)[0] * (1 + 2e-5), 1)) for p in options]
+    return min(legal, key=lambda profile: profile.duration)
+
+
+def steady_accel(limits: Limits, speed: float) -> float:
+    """A crank acceleration that is allowed anywhere in a full turn, at any speed up to the one given."""
+    if not limits.varying:
+        return limits.accel.value
+    path = limits.path(np.linspace(0, 360, 1441), False)
+    room = [(row.accel.value - np.abs(row.second) * speed**2, row.first) for row in path.rows]
+    if path.inertia:
+        room.append(
+            (limits.spare_torque(np.array(speed)) - np.abs(path.inertia[1]) * speed**2, path.inertia[0])
+        )
+    return 0.999 * min(float((spare / np.maximum(np.abs(first), 1e-12)).min()) for spare, first in room)
+
+
+def spin_speed(limits: Limits, distance: float, wanted: float) -> Limit:
+    """The crank speed nearest to the wanted one that can be reached and held within a distance."""
+    top = limits.steady_speed(np.linspace(0, 360, 1441), False) if limits.varying else limits.speed
+
+    def fits(speed: Array) -> Array:
+        accel = steady_accel(limits, float(speed))
+        return np.array(accel > 0 and speed * ramp_time(float(speed), accel, limits.jerk) <= distance)
+
+    speed = np.array(min(wanted, top.value))
+    if fits(speed):
+        return Limit(top.name, float(speed))
+    return Limit(limits.ramps, float(bisect(fits, np.array(0.0), speed, 30)))
+
+
+def pen_move(limits: Limits, start: float, end: float, speed: float) -> Profile | None:
+    """A move along the line that holds a pen speed between its ramps; None if the ramps leave no room."""
+    share = 0.999
+    for _ in range(40):
+        profile = _least_time(limits, start, end, True, speed, share)
+        steady = np.flatnonzero(np.abs(profile.terms[1]) >= speed * (1 - 1e-12))
+        if len(steady) < 2:
+            return None
+        if limits.jerk < math.inf:
+            ramp = profile.knots[steady[0]]
+            width = (
+                1.05 * min(limits.accel.value, speed / ramp * _crank_per_mm(limits, start, end)) / limits.jerk
+            )
+            if width >= profile.knots[steady[-1]] - ramp:
+                share *= 0.8
+                continue
+            profile = profile.smoothed(width)
+        if limits.excess(profile, True)[0] <= 1 + 1e-9:
+            return profile
+        share *= 0.9
+    return None
+
+
+def _crank_per_mm(limits: Limits, start: float, end: float) -> float:
+    return float(np.abs(limits.path(np.linspace(start, end, 33), True).rows[0].first).max())
+
+
+def _least_time(limits: Limits, start: float, end: float, along: bool, speed: float, share: float) -> Profile:
+    """Time-optimal path parametrisation on a grid, using `share` of each acceleration limit."""
+    even = np.linspace(0, 1, POINTS if along else max(POINTS, int(2 * abs(end - start))))
+    # Denser at the ends, where the ramps are.
+    q = start + (end - start) * (even - 0.97 * np.sin(2 * np.pi * even) / (2 * np.pi))
+    path = limits.path(q, along)
+    cap = np.full(len(q), speed)
+    rows = []
+    for row in path.rows:
+        cap = np.minimum(cap, row.speed.value / np.maximum(np.abs(row.first), 1e-12))
+        if row.accel.value < math.inf:
+            rows.append((row.first / (share * row.accel.value), row.second / (share * row.accel.value)))
+    speeds = _with_torque(limits, path, q, cap, rows, share) if path.inertia else _speeds(q, cap, rows)
+    return Profile.from_speeds(q, math.copysign(1, end - start) * speeds)
+
+
+def _with_torque(
+    limits: Limits, path: Path, q: Array, cap: Array, rows: list[tuple[Array, Array]], share: float
+) -> Array:
+    """Torque depends on speed, which depends on torque: iterate the two to agreement."""
+    assert path.inertia
+    (first, second), turn = path.inertia, path.rows[0].first
+    cap = bisect(
+        lambda v: limits.spare_torque(turn * v) * share > 1.001 * np.abs(second) * v * v,
+        0 * cap,
+        cap * 1.001,
+        40,
+    ).clip(max=cap)
+    guess = 0 * cap
+    for _ in range(16):
+        spare = share * limits.spare_torque(turn * guess)
+        speeds = _speeds(q, cap, [*rows, (first / spare, second / spare)])
+        guess = (guess + speeds) / 2
+    return speeds
+
+
+def _speeds(q: Array, cap: Array, rows: list[tuple[Array, Array]]) -> Array:
+    """The greatest speeds, from rest to rest, with |a q'' + b q'^2| <= 1 for every row (a, b).
+
+    With x = q'^2 linear between grid points, each row at each end of a cell reads |B x1 - A x0| <= 1.
+    One pass backwards and one forwards then give the greatest x.
+    """
+    step = 2 * np.diff(q)
+    first, second = (np.array(part) for part in zip(*rows))
+    near = np.concatenate([first[:, :-1] / step - second[:, :-1], first[:, 1:] / step])
+    far = np.concatenate([first[:, :-1] / step, first[:, 1:] / step + second[:, 1:]])
+    a, b = np.abs(near), np.abs(far)
+    # Where the pen turns back, a row stops tying the two ends together and caps both.
+    loose = near * far <= 0
+    both = np.where(loose, 1 / np.maximum(a + b, 1e-100), np.inf).min(axis=0)
+    a, b = np.where(loose, 1e-100, a), np.where(loose, 1e-100, b)
+    # Above this x0, one row demands more x1 than another allows.
+    lean = a[:, None] - b[:, None] * (a / b)[None]
+    meet = np.where(lean > 1e-50, (1 + b[:, None] / b[None]) / np.maximum(lean, 1e-50), np.inf).min(
+        axis=(0, 1)
+    )
+    top = cap**2
+    top[:-1] = np.minimum(top[:-1], np.minimum(both, meet))
+    top[1:] = np.minimum(top[1:], both)
+    top[[0, -1]] = 0
+    back = _sweep(top[::-1], (1 / a)[:, ::-1], (b / a)[:, ::-1])
+    return np.sqrt(_sweep(back[::-1], 1 / b, a / b))
+
+
+def _sweep(top: Array, offset: Array, gain: Array) -> Array:
+    """x[i + 1] = min(top[i + 1], offset[:, i] + gain[:, i] * x[i]), visiting only where a row binds."""
+    x = top.copy()
+    done = 0
+    for start in np.flatnonzero((offset + gain * top[:-1]).min(axis=0) < top[1:]).tolist():
+        if start < done:
+            continue
+        done, value = start, float(x[start])
+        while done < len(x) - 1:
+            block = slice(done, done + 48)
+            found = []
+            for ceiling, offsets, gains in zip(
+                top[1:][block].tolist(), offset[:, block].T.tolist(), gain[:, block].T.tolist()
+            ):
+                least = ceiling
+                for p, r in zip(offsets, gains):
+                    if p + r * value < least:
+                        least = p + r * value
+                found.append(value := least)
+            x[1:][block] = found
+            done += len(found)
+            if value == top[done]:
+                break
+    return x

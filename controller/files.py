@@ -1,0 +1,118 @@
+"""Reading text however it was saved, and writing files so that a failure loses nothing."""
+
+import codecs
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from ..kinematics import InputError
+
+PathLike = str | os.PathLike[str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            data = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(size or limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit >> 20} MB. Split it or thin it out.")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text with LF line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page."""
+    text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_of(data: bytes) -> str:
+    """Judged from the start of a file, which may end in mid-character."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    with contextlib.suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(data)
+        return "utf-8"
+    # Tables hold too few letters for statistics to tell Western code pages apart; their degree signs do.
+    odd_lines = b"\n".join(line for line in data[:65536].splitlines() if not line.isascii())
+    for sign, name in ((b"\xb0", "cp1252"), (b"(\xa1)", "mac-roman"), (b"(\xf8)", "cp850")):
+        if sign in odd_lines:
+            return name
+    if sum(byte > 127 for byte in odd_lines) < 0.3 * len(odd_lines):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(odd_lines, cp_exclusion=["utf_16", "utf_16_le", "utf_16_be", "utf_32"]).best()
+    return guess.encoding if guess else "cp1252"
+
+
+def cannot_write(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be written ({error.strerror}). Choose another path or make room.")
+
+
+def check_output(path: PathLike, *inputs: PathLike | None) -> None:
+    """Refuse, before any work is done, an output that cannot be written or that is one of the inputs."""
+    target = Path(path)
+    for source in filter(None, inputs):
+        if target.resolve() == Path(source).resolve():
+            raise InputError(f"{path}: is named twice, and would be overwritten. Choose another output.")
+    if target.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"{path}: cannot be written (it is read-only). Choose another path.")
+    if target.is_file() or not target.exists():
+        try:
+            probe = _beside(target)
+            probe.touch()
+            probe.unlink()
+        except OSError as error:
+            raise cannot_write(path, error) from None
+
+
+def _beside(path: Path) -> Path:
+    return path.resolve().with_name(f".linkrig-{secrets.token_hex(4)}.tmp")
+
+
+@contextlib.contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[str]]:
+    """A UTF-8 file that replaces `path` only once it is whole."""
+    target = Path(path)
+    special = target.exists() and not target.is_file()  # /dev/stdout, a pipe
+    scratch = target if special else _beside(target)
+    try:
+        with open(scratch, "w", encoding="utf-8", newline="") as file:
+            yield file
+            file.flush()
+            if not special:
+                os.fsync(file.fileno())
+        if not special:
+            if target.exists():
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target.resolve())
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        if not special:
+            with contextlib.suppress(OSError):
+                scratch.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text)

@@ -1,0 +1,220 @@
+"""What a rig may do, and how much of that a move asks for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kinematics import InputError
+from ..kinematics.plane import Array, bisect
+from .load import crank_inertia, motor_torque
+from .profile import Profile
+from .rigfile import RigFile
+
+TORQUE = "motor.torque_curve"
+
+
+class Limit(NamedTuple):
+    name: str
+    value: float
+
+
+class Row(NamedTuple):
+    """A limited quantity along a path q: its rate is first * q', and its acceleration first * q'' + second * q'^2."""
+
+    speed: Limit
+    accel: Limit
+    first: Array
+    second: Array
+
+
+@dataclass(frozen=True)
+class Path:
+    """What the limits come to at points of a path. Row 0 is the crank, in degrees."""
+
+    rows: list[Row]
+    inertia: tuple[Array, Array] | None  # torque in N m = inertia[0] * q'' + inertia[1] * q'^2
+
+
+class Limits:
+    """A rig file's limits, tightened by whatever its driver cannot exceed."""
+
+    def __init__(self, rig: RigFile, speed: Limit | None = None, accel: Limit | None = None) -> None:
+        self.rig = rig
+        self.motor = motor = rig.settings.motor
+        line = rig.settings.line
+        self.speed = _tighter(Limit("motor.max_speed", motor.max_speed), speed)
+        self.accel = _tighter(Limit("motor.max_accel", motor.max_accel), accel)
+        self.jerk = motor.max_jerk or math.inf
+        self.pen_speed = Limit("line.max_speed", line.max_speed or math.inf)
+        self.pen_accel = Limit("line.max_accel", line.max_accel or math.inf)
+        self.limits_pen = bool(line.max_speed or line.max_accel)
+        self.varying = self.limits_pen or bool(motor.torque_curve)
+        try:
+            low, high = rig.linkage.free_range_deg(rig.home_deg)
+        except InputError as error:
+            raise rig.error("home" if rig.settings.home.crank is not None else "line", str(error)) from None
+        margin, travel = motor.dead_point_margin, motor.travel or (-math.inf, math.inf)
+        near = f"motor.dead_point_margin keeps it {margin:g} deg from the dead or change point at"
+        self.low = max(
+            Limit(f"{near} {low:.2f}", low + margin),
+            Limit("motor.travel", travel[0]),
+            key=lambda end: end.value,
+        )
+        self.high = _tighter(Limit(f"{near} {high:.2f}", high - margin), Limit("motor.travel", travel[1]))
+        if self.low.value >= self.high.value:
+            raise rig.error("motor", "travel and dead_point_margin leave the crank no room. Widen them.")
+        if motor.torque_curve and self.spare_torque(np.zeros(1))[0] <= 0:
+            raise rig.error(
+                "motor", "torque_curve cannot overcome [load] even at rest. Gear down or lighten the load."
+            )
+
+    @property
+    def unbounded(self) -> bool:
+        return math.isinf(self.low.value) and math.isinf(self.high.value)
+
+    @property
+    def ramps(self) -> str:
+        """What to blame when a move is too short to reach its speed."""
+        optional = {
+            "line.max_accel": self.rig.settings.line.max_accel,
+            "motor.max_jerk": self.motor.max_jerk,
+            TORQUE: self.motor.torque_curve,
+        }
+        names = [self.accel.name, *(name for name, given in optional.items() if given)]
+        return f"{', '.join(names)}: the ramps would leave no steady part"
+
+    @cached_property
+    def take_up_limits(self) -> tuple[float, float]:
+        """Speed and acceleration for closing backlash: gentle, since the move ends by meeting the load."""
+        return min(self.speed.value, 60.0), min(self.accel.value, 5000.0)
+
+    def check_reach(self, crank_deg: float, *, along: bool = False) -> None:
+        end = self.low if crank_deg < self.low.value else self.high
+        if not self.low.value - 1e-9 <= crank_deg <= self.high.value + 1e-9:
+            inside = end.value + (0.01 if end is self.low else -0.01)
+            nearest = f"{self.rig.line.along_mm(inside):.3f} mm" if along else f"{inside:.2f} deg"
+            raise InputError(
+                f"The crank may go from {self.low.value:.2f} to {self.high.value:.2f} deg ({end.name}); "
+                f"this needs {crank_deg:.2f} deg. The nearest is {nearest}."
+            )
+
+    def spare_torque(self, crank_deg_s: Array) -> Array:
+        """N m at the crank that is left for acceleration."""
+        motor, load = self.motor, self.rig.settings.load
+        assert motor.torque_curve
+        # Every speed is reached through the slower ones, so a dip in the curve holds for all above it.
+        falling = list(
+            zip(
+                [rpm for rpm, _ in motor.torque_curve],
+                np.minimum.accumulate([t for _, t in motor.torque_curve]),
+            )
+        )
+        torque = motor_torque(falling, crank_deg_s * motor.gear_ratio / 6)
+        return motor.torque_share * motor.gear_ratio * torque - load.friction - abs(load.torque)
+
+    def path(self, q: Array, along: bool) -> Path:
+        """The limits at positions q, which are mm along the line or else crank degrees."""
+        crank = self.rig.line.crank_at(q) if along else q
+        one, zero = np.ones_like(q), np.zeros_like(q)
+        turn, pen = (one, zero), (one, zero)
+        if along or self.limits_pen:
+            _, gain, bend = self.rig.line.along_derivatives(crank)
+            if along:
+                turn = np.degrees(1 / gain), np.degrees(-bend / gain**3)
+            else:
+                pen = np.radians(gain), np.radians(np.radians(bend))
+        rows = [Row(self.speed, self.accel, *turn)]
+        if self.limits_pen:
+            rows.append(Row(self.pen_speed, self.pen_accel, *pen))
+        if not self.motor.torque_curve:
+            return Path(rows, None)
+        mass, change = crank_inertia(self.rig.linkage, self.rig.settings.load, self.motor.gear_ratio, crank)
+        first, second = np.radians(turn[0]), np.radians(turn[1])
+        return Path(rows, (mass * first, mass * second + change * first**2 / 2))
+
+    def shares(self, path: Path, speed: Array, accel: Array) -> dict[str, tuple[float, int]]:
+        """For each limit: the largest share of it in use, and the power of speed that the share grows with."""
+        used = {}
+        for row in path.rows:
+            used[row.speed.name] = float(np.abs(row.first * speed).max() / row.speed.value), 1
+            used[row.accel.name] = (
+                float(np.abs(row.first * accel + row.second * speed**2).max() / row.accel.value),
+                2,
+            )
+        if path.inertia:
+            spare = self.spare_torque(path.rows[0].first * speed)
+            needed = np.abs(path.inertia[0] * accel + path.inertia[1] * speed**2)
+            used[TORQUE] = float(np.where(spare > 0, needed / np.maximum(spare, 1e-12), np.inf).max()), 2
+        return used
+
+    def excess(self, profile: Profile, along: bool) -> tuple[float, str]:
+        """The factor by which a profile must be slowed (under 1 if it has room), and the limit that binds."""
+        count = len(profile.knots) - 1
+        share = np.linspace(0, 1, max(3, 1500 // count))[:, None]
+        t = (profile.knots[:-1] + share * np.diff(profile.knots)).ravel()
+        piece = np.tile(np.arange(count), len(share))
+        q = np.clip(profile.at(t, 0, piece), profile.positions.min(), profile.positions.max())
+        speed, accel = profile.at(t, 1, piece), profile.at(t, 2, piece)
+        path = self.path(q, along)
+        factors = {
+            name: used ** (1 / power) for name, (used, power) in self.shares(path, speed, accel).items()
+        }
+        if factors.get(TORQUE, 0) > 1:  # slowing also wins torque back
+            factors[TORQUE] = 1 / largest(
+                lambda k: self.shares(path, speed * k, accel * k * k)[TORQUE][0] <= 1, 1
+            )
+        if self.jerk < math.inf:
+            crank = path.rows[0]
+            jerk = crank.first * profile.at(t, 3, piece) + 3 * crank.second * speed * accel
+            if along and np.ptp(q) > 0:
+                jerk += self.third_derivative(q) * speed**3
+            factors["motor.max_jerk"] = float(np.abs(jerk).max() / self.jerk) ** (1 / 3)
+        name = max(factors, key=lambda key: factors[key])
+        return factors[name], name
+
+    def third_derivative(self, along_mm: Array) -> Array:
+        """Of the crank angle by `along`, in deg/mm^3."""
+        grid = np.linspace(along_mm.min(), along_mm.max(), 1001)
+        slope = np.gradient(self.path(grid, True).rows[0].second, grid[1] - grid[0], edge_order=2)
+        return np.asarray(np.interp(along_mm, grid, slope))
+
+    def steady_speed(self, q: Array, along: bool) -> Limit:
+        """The highest speed that can be held through all of the positions q, and the limit that binds."""
+        path, zero = self.path(q, along), np.zeros(1)
+        shares = self.shares(path, np.ones(1), zero)
+        tops = [
+            Limit(name, used ** (-1 / power))
+            for name, (used, power) in shares.items()
+            if used and name != TORQUE
+        ]
+        if along and self.jerk < math.inf:
+            tops.append(
+                Limit("motor.max_jerk", float(self.jerk / np.abs(self.third_derivative(q)).max()) ** (1 / 3))
+            )
+        top = min(tops, key=lambda limit: limit.value)
+        if path.inertia:
+            held = largest(lambda v: self.shares(path, np.array([v]), zero)[TORQUE][0] <= 1, top.value)
+            return _tighter(top, Limit(TORQUE, held))
+        return top
+
+
+def _tighter(limit: Limit, other: Limit | None) -> Limit:
+    return other if other and other.value < limit.value else limit
+
+
+def largest(works: Callable[[float], bool], top: float, steps: int = 30) -> float:
+    """The largest value up to `top` that works, given that all smaller ones do."""
+    if works(top):
+        return top
+    found = bisect(lambda log: np.array(works(math.exp(log))), np.log(top * 1e-6), np.log(top), steps)
+    return math.exp(found)
+
+
+def round_down(value: float) -> float:
+    """To three figures, so that a suggested value really works."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.3g}")

@@ -1,0 +1,243 @@
+"""What a rig can be asked to do."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kinematics import InputError, Line
+from .fastest import crank_move, pen_move, spin_speed, steady_accel
+from .limits import Limits, largest, round_down
+from .profile import Profile, s_curve
+
+MAX_SECONDS = 30 * 86400.0
+MAX_CYCLES = 1_000_000
+MAX_FOLLOW_ROWS = 1_000_000
+STILL = 1e-9  # degrees or mm that count as no move at all
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A move from rest to rest that never reverses. Its profile is in mm along `line`, or else in degrees."""
+
+    profile: Profile
+    start_deg: float
+    end_deg: float
+    line: Line | None = None
+
+    @classmethod
+    def of(cls, profile: Profile, line: Line | None = None) -> "Leg":
+        ends = profile.positions[[0, -1]]
+        start, end = line.crank_at(ends) if line else ends
+        return cls(profile, float(start), float(end), line)
+
+    @classmethod
+    def rest(cls, crank_deg: float, seconds: float) -> "Leg":
+        return cls.of(Profile(np.array([0.0, seconds]), np.array([[crank_deg], [0.0], [0.0]])))
+
+    @property
+    def direction(self) -> int:
+        change = self.end_deg - self.start_deg
+        return 0 if abs(change) < STILL else 1 if change > 0 else -1
+
+
+Part = tuple[list[Leg], int]  # legs, and how often they are repeated
+
+
+def travel(limits: Limits, start_deg: float, end_deg: float, speed_deg_s: float = math.inf) -> list[Leg]:
+    if abs(end_deg - start_deg) < STILL:
+        return []
+    return [Leg(crank_move(limits, start_deg, end_deg, speed_deg_s), start_deg, end_deg)]
+
+
+class Motion(ABC):
+    """The base of Stroke, Goto, Spin and Follow."""
+
+    _starts_here: ClassVar[bool] = False
+
+    @abstractmethod
+    def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
+        """Plan the motion for a crank that stands at `here_deg`, or raise InputError."""
+
+
+def _require(name: str, value: float | None, *, positive: bool = False) -> None:
+    if value is not None and not (math.isfinite(value) and (value > 0 or not positive)):
+        raise InputError(f"{name} must be a {'positive' if positive else 'finite'} number; got {value:g}.")
+
+
+@dataclass(frozen=True)
+class Stroke(Motion):
+    """From rest to rest along the line, at a constant pen speed between the ramps.
+
+    The ends default to those of the working range, and the speed to a third of the line a second or
+    what the limits allow. With `cycles`, the pen goes there and back that many times.
+    """
+
+    start_mm: float | None = None
+    end_mm: float | None = None
+    speed_mm_s: float | None = None
+    cycles: int | None = None
+
+    def __post_init__(self) -> None:
+        _require("The stroke's start", self.start_mm)
+        _require("The stroke's end", self.end_mm)
+        _require("The stroke's speed", self.speed_mm_s, positive=True)
+        if self.cycles is not None and not (1 <= self.cycles <= MAX_CYCLES and self.cycles % 1 == 0):
+            raise InputError(f"cycles must be a whole number from 1 to {MAX_CYCLES}; got {self.cycles}.")
+
+    def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
+        line = limits.rig.line
+        start = self.start_mm or 0.0
+        end = line.length_mm if self.end_mm is None else self.end_mm
+        if abs(end - start) < 1e-6:
+            raise InputError(f"The stroke starts and ends at {start:g} mm. Give two different positions.")
+        for crank in line.crank_at([start, end]):
+            limits.check_reach(crank, along=True)
+        top = limits.steady_speed(np.linspace(start, end, 2001), True)
+        speed = self.speed_mm_s or round_down(min(line.length_mm / 3, abs(end - start), top.value / 2))
+        if abs(end - start) / speed > MAX_SECONDS:
+            raise InputError(f"At {speed:g} mm/s the stroke would take over 30 days. Ask for a higher speed.")
+        routes = [(start, end), (end, start)][: 2 if self.cycles else 1]
+
+        def profiles(speed: float) -> list[Profile] | None:
+            found = [profile for a, b in routes if (profile := pen_move(limits, a, b, speed))]
+            return found if len(found) == len(routes) else None
+
+        planned = profiles(speed) if speed <= top.value else None
+        if planned is None:
+            most = largest(lambda v: bool(profiles(round_down(v))), min(speed, top.value), 14)
+            why = top.name if most > 0.98 * top.value else limits.ramps
+            raise InputError(
+                f"The pen can hold at most {round_down(most):g} mm/s on this stroke ({why}); "
+                f"{speed:g} mm/s was asked for."
+            )
+        return [([Leg.of(profile, line) for profile in planned], int(self.cycles or 1))]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goto(Motion):
+    """From where the crank stands (home, at first) to one place, in the least time that all limits allow."""
+
+    along_mm: float | None = None
+    crank_deg: float | None = None
+
+    _starts_here = True
+
+    def __post_init__(self) -> None:
+        if (self.along_mm is None) == (self.crank_deg is None):
+            raise InputError("goto needs one place: either along (mm) or crank (degrees).")
+        _require("along", self.along_mm)
+        _require("crank", self.crank_deg)
+
+    def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
+        end = self.crank_deg if self.along_mm is None else float(limits.rig.line.crank_at(self.along_mm))
+        assert end is not None
+        limits.check_reach(end, along=self.along_mm is not None)
+        return [(travel(limits, here_deg, end), 1)]
+
+
+@dataclass(frozen=True)
+class Spin(Motion):
+    """A constant crank speed between the ramps; a negative `rpm` turns clockwise."""
+
+    rpm: float
+    turns: float = 1.0
+
+    _starts_here = True
+
+    def __post_init__(self) -> None:
+        _require("The size of rpm", abs(self.rpm), positive=True)
+        _require("turns", self.turns, positive=True)
+
+    def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
+        if math.isfinite(limits.rig.linkage.free_range_deg(here_deg)[0]):
+            raise InputError(
+                f"This crank cannot spin: dead or change points keep it between {limits.low.value:.2f} "
+                f"and {limits.high.value:.2f} deg. Use stroke or goto."
+            )
+        distance, wanted = 360 * self.turns, 6 * abs(self.rpm)
+        if distance / wanted > MAX_SECONDS:
+            raise InputError("That spin would take over 30 days. Ask for fewer turns or more rpm.")
+        end = here_deg + math.copysign(distance, self.rpm)
+        limits.check_reach(end)
+        top = spin_speed(limits, distance, wanted)
+        if top.value < wanted:
+            raise InputError(
+                f"The crank can hold at most {round_down(top.value / 6):g} rpm on this spin ({top.name}); "
+                f"{abs(self.rpm):g} rpm was asked for."
+            )
+        profile = s_curve(here_deg, end, wanted, steady_accel(limits, wanted), limits.jerk)
+        return [([Leg(profile, here_deg, end)], 1)]
+
+
+class Follow(Motion):
+    """A smooth curve through a table of times and either `along_mm` or `crank_deg`, from rest to rest.
+
+    Corners that the limits forbid are rounded over at most 50 ms, which lengthens the run by as much.
+    """
+
+    _ROUNDING_S = (0.0, 0.002, 0.005, 0.01, 0.02, 0.05)
+
+    def __init__(
+        self, t_s: ArrayLike, *, along_mm: ArrayLike | None = None, crank_deg: ArrayLike | None = None
+    ) -> None:
+        if (along_mm is None) == (crank_deg is None):
+            raise InputError("follow needs one column of positions: either along (mm) or crank (degrees).")
+        self._along = along_mm is not None
+        self._t = np.array(t_s, dtype=float)
+        self._q = np.array(along_mm if self._along else crank_deg, dtype=float)
+        if self._t.ndim != 1 or self._t.shape != self._q.shape or not 2 <= len(self._t) <= MAX_FOLLOW_ROWS:
+            raise InputError(f"follow needs 2 to {MAX_FOLLOW_ROWS} rows, each with a time and a position.")
+        if not np.isfinite([self._t, self._q]).all():
+            raise InputError("follow needs a finite time and position in every row.")
+        if len(back := np.flatnonzero(np.diff(self._t) < 1e-6)):
+            before, after = self._t[back[0] : back[0] + 2]
+            raise InputError(f"Times must rise, but {after:g} s follows {before:g} s. Sort the table.")
+
+    def __repr__(self) -> str:
+        return f"Follow({len(self._t)} rows of {'along_mm' if self._along else 'crank_deg'})"
+
+    def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
+        line = limits.rig.line if self._along else None
+        extremes = np.array([self._q.min(), self._q.max()])
+        for crank in line.crank_at(extremes) if line else extremes:
+            limits.check_reach(crank, along=self._along)
+        exact = Profile.through(self._t, self._q)
+        # The spline's acceleration may jump, so a jerk limit always needs some rounding.
+        widths = self._ROUNDING_S[limits.jerk < math.inf :]
+        for width in widths:
+            profile = exact.smoothed(width) if width else exact
+            factor, name = limits.excess(profile, self._along)
+            if factor <= 1 + 1e-9:
+                return [([Leg.of(part, line) for part in profile.split_at_reversals()], 1)]
+        while (more := limits.excess(exact.slowed(factor).smoothed(widths[-1]), self._along)[0]) > 1:
+            factor *= max(more, 1.01)
+        raise InputError(
+            f"The table asks for more than {name} allows. "
+            f"It would work with its times stretched by {math.ceil(factor * 101) / 100:g}."
+        )
+
+
+@dataclass(frozen=True)
+class Tour(Motion):
+    """Visits crank angles in order, resting at each. Calibration, checks and jogging are made of these."""
+
+    stops_deg: Sequence[float] = field(repr=False)
+    speed_deg_s: float = math.inf
+    rest_s: float = 0.0
+    then: Motion | None = None
+
+    def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
+        legs = []
+        for start, end in zip([self.stops_deg[0], *self.stops_deg], self.stops_deg):
+            limits.check_reach(end)
+            legs += travel(limits, start, end, self.speed_deg_s)
+            legs.append(Leg.rest(end, self.rest_s or 1e-3))
+        rest = self.then._parts(limits, self.stops_deg[-1]) if self.then else []
+        if rest:
+            legs += travel(limits, self.stops_deg[-1], rest[0][0][0].start_deg, self.speed_deg_s)
+        return [(legs, 1), *rest]

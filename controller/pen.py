@@ -1,0 +1,48 @@
+"""Where the readings of a run put the pen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kinematics import FourBar
+from ..kinematics.plane import Array
+from .rigfile import RigFile
+from .runlog import Readings
+
+
+class Pen(NamedTuple):
+    along_mm: Array | None
+    across_mm: Array | None
+    columns: tuple[str, ...]  # the readings that it rests on
+
+
+def measured_pen(rig: RigFile, readings: Readings) -> Pen:
+    """From the most direct sensors there are. The crank alone says nothing of the links, so it does not count."""
+    if "x_mm" in readings:
+        return Pen(
+            *rig.line.project(np.stack([readings["x_mm"], readings["y_mm"]], axis=-1)), ("x_mm", "y_mm")
+        )
+    direct = tuple(column for column in ("along_mm", "across_mm") if column in readings)
+    link = next((column for column in ("coupler_deg", "rocker_deg") if column in readings), None)
+    linkage = rig.linkage
+    if len(direct) == 2 or not (link and "crank_deg" in readings and isinstance(linkage, FourBar)):
+        return Pen(readings.get("along_mm"), readings.get("across_mm"), direct)
+    pin = linkage.crank * np.exp(1j * np.radians(readings["crank_deg"]))
+    angle = np.radians(readings[link])
+    if link == "rocker_deg":
+        angle = np.angle(linkage.frame + linkage.rocker * np.exp(1j * angle) - pin)
+    pen = pin + complex(*linkage.point) * np.exp(1j * angle)
+    along, across = rig.line.project(linkage._placed(pen))
+    return Pen(
+        readings.get("along_mm", along), readings.get("across_mm", across), ("crank_deg", link, *direct)
+    )
+
+
+def windowed_speed(t_s: Array, position: Array, window_s: float) -> tuple[Array, Array]:
+    """Times, and the mean speed over a window centred on each. Counts are too coarse to differentiate."""
+    seen = np.isfinite(position) & np.isfinite(t_s)
+    t, position = t_s[seen], position[seen]
+    if len(t) < 3:
+        return t[:0], t[:0]
+    start, end = np.maximum(t - window_s / 2, t[0]), np.minimum(t + window_s / 2, t[-1])
+    return t, (np.interp(end, t, position) - np.interp(start, t, position)) / np.maximum(end - start, 1e-9)

@@ -1,0 +1,67 @@
+"""The rig file: one TOML file that describes a bench."""
+
+import contextlib
+import tomllib
+from collections.abc import Iterator
+from functools import cached_property
+
+from ..kinematics import InputError, Line, Linkage, NoSolution, longest_stretch
+from .files import PathLike, decode, read_bytes
+from .validation import SectionError, read_linkage, read_settings
+
+MAX_BYTES = 1 << 20
+
+
+class RigFile:
+    """A checked rig file. `settings` mirrors its sections and keys, with defaults filled in.
+
+    >>> rig_file = RigFile.load("rig.toml")
+    >>> rig_file.line.length_mm, rig_file.settings.motor.max_speed
+    """
+
+    def __init__(self, text: str, name: str = "rig file") -> None:
+        self.text = text
+        self.name = name
+        try:
+            data = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{name}: is not valid TOML: {error}. Correct that line.") from None
+        with self._naming():
+            self.settings = read_settings(data)
+            self.linkage: Linkage = read_linkage(self.settings.linkage)
+            read_linkage(self.settings.linkage | self.settings.sim.linkage, "sim.linkage")
+
+    @classmethod
+    def load(cls, path: "PathLike | RigFile") -> "RigFile":
+        if isinstance(path, RigFile):
+            return path
+        return cls(decode(read_bytes(path, MAX_BYTES)), str(path))
+
+    @cached_property
+    def line(self) -> Line:
+        wanted = self.settings.line
+        with self._naming("line"):
+            if wanted.crank:
+                return Line(self.linkage, wanted.crank)
+            if wanted.tolerance is None:
+                raise InputError("needs a working range. Add crank = [FROM, TO] or tolerance = MM.")
+            # A hair inside the margin, so that rounding cannot put the line's own ends off limits.
+            margin = self.settings.motor.dead_point_margin + 1e-6
+            return longest_stretch(self.linkage, wanted.tolerance, margin_deg=margin)
+
+    @property
+    def home_deg(self) -> float:
+        home = self.settings.home.crank
+        return self.line.crank_deg[0] if home is None else home
+
+    def error(self, section: str, problem: str) -> InputError:
+        return InputError(f"{self.name}, [{section}]: {problem}")
+
+    @contextlib.contextmanager
+    def _naming(self, section: str = "") -> Iterator[None]:
+        try:
+            yield
+        except SectionError as error:
+            raise InputError(f"{self.name}, {error}") from None
+        except (InputError, NoSolution) as error:
+            raise self.error(section, str(error)) from None

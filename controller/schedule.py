@@ -1,0 +1,135 @@
+"""Schedules: integer steps at absolute times, made a chunk at a time."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kinematics import InputError
+from ..kinematics.plane import Array
+from .files import PathLike, atomic_write
+from .limits import Limits
+from .motions import MAX_SECONDS, Leg, Motion, Part
+from .profile import Profile, s_curve
+from .rigfile import RigFile
+from .runlog import format_rows
+
+CHUNK = 8192
+
+
+class Steps(NamedTuple):
+    """Consecutive steps in one direction. `step` is the position after each; none other falls before `until_s`."""
+
+    t_s: Array
+    step: Array
+    direction: int
+    until_s: float
+
+
+class Schedule:
+    """A planned motion. Steps count from home, and times from the motion's start."""
+
+    def __init__(self, limits: Limits, parts: list[Part], here_deg: float, slack: int | None = None) -> None:
+        """`slack` is the side on which the backlash stands closed: +1, -1, 0 for centred, None for as needed."""
+        self._limits = limits
+        self._parts = parts
+        self._home = limits.rig.home_deg
+        self._half = limits.motor.backlash / 2
+        legs = [leg for legs, _ in parts for leg in legs]
+        self._start_deg = legs[0].start_deg if legs else here_deg
+        self._first_direction = next((leg.direction for leg in legs if leg.direction), 0)
+        self._slack = self._first_direction if slack is None else slack
+        self._take_ups: dict[tuple[int, int], Profile] = {}
+        self._span_deg = [
+            f(self._start_deg, *(leg.end_deg for leg in legs), self._start_deg) for f in (min, max)
+        ]
+        if self.duration_s > MAX_SECONDS:
+            raise InputError("That motion would take over 30 days. Ask for a shorter or a faster one.")
+
+    @cached_property
+    def duration_s(self) -> float:
+        total, slack = 0.0, self._slack
+        for legs, repeats in self._parts:
+            # Only the first round can differ from the others, by where the backlash stands.
+            for rounds in (1, repeats - 1):
+                for leg in legs if rounds else ():
+                    take_up = self._take_up(slack, leg.direction)
+                    total += rounds * (leg.profile.duration + (take_up.duration if take_up else 0))
+                    slack = leg.direction or slack
+        return total
+
+    @property
+    def start_step(self) -> int:
+        return round((self._start_deg + self._slack * self._half - self._home) / self._limits.motor.step_deg)
+
+    def chunks(self) -> Iterator[Steps]:
+        """The steps in order, at most 8192 at a time."""
+        for steps, _ in self._walk(self.start_step):
+            yield steps
+
+    def save(self, path: PathLike) -> int:
+        """Write a CSV row for each step, and return how many there are."""
+        count, rig = 0, self._limits.rig
+        with atomic_write(path) as file:
+            file.write("t_s,step,crank_deg,x_mm,y_mm\n")
+            for steps, standing_deg in self._walk(self.start_step):
+                crank = self._home + steps.step * self._limits.motor.step_deg - steps.direction * self._half
+                if standing_deg is not None:
+                    crank = np.full(len(crank), standing_deg)
+                x, y = rig.linkage.pose(crank, nearest=True).pen.T
+                file.write(format_rows([steps.t_s, steps.step, crank, x, y], [7, 0, 8, 6, 6]))
+                count += len(crank)
+        return count
+
+    def _take_up(self, slack: int, direction: int) -> Profile | None:
+        """The motor's move, relative to the standing crank, that closes the backlash the other way."""
+        if not self._half or direction in (0, slack):
+            return None
+        if (slack, direction) not in self._take_ups:
+            limits = self._limits
+            self._take_ups[slack, direction] = s_curve(
+                slack * self._half, direction * self._half, *limits.take_up_limits, limits.jerk
+            )
+        return self._take_ups[slack, direction]
+
+    def _walk(self, step: int) -> Iterator[tuple[Steps, float | None]]:
+        """Chunks from a given step count, each with the crank's angle if it only takes up backlash."""
+        clock, slack = 0.0, self._slack
+        for legs, repeats in self._parts:
+            for leg in (leg for _ in range(repeats) for leg in legs):
+                moves: list[tuple[Leg, float, float | None]] = [(leg, leg.direction * self._half, None)]
+                if take_up := self._take_up(slack, leg.direction):
+                    moves.insert(0, (Leg.of(take_up), leg.start_deg, leg.start_deg))
+                for move, lead_deg, standing_deg in moves:
+                    for steps in self._cut(move, lead_deg, step, clock):
+                        step = int(steps.step[-1]) if len(steps.step) else step
+                        yield steps, standing_deg
+                    clock += move.profile.duration
+                slack = leg.direction or slack
+
+    def _cut(self, leg: Leg, lead_deg: float, step: int, clock: float) -> Iterator[Steps]:
+        """A step fires as the ideal motor angle, the leg's plus `lead_deg`, crosses the midpoint between two."""
+        size, sign, base = self._limits.motor.step_deg, leg.direction, self._home - lead_deg
+        count = max(0, math.ceil(sign * ((leg.end_deg - base) / size - step) - 0.5 - 1e-7)) if sign else 0
+        end = clock + leg.profile.duration
+        for done in range(0, max(count, 1), CHUNK):
+            steps = step + sign * np.arange(done + 1, min(done + CHUNK, count) + 1)
+            crank = np.clip(base + (steps - sign / 2) * size, *sorted((leg.start_deg, leg.end_deg)))
+            times = clock + leg.profile.time_at(leg.line.along_mm(crank) if leg.line else crank)
+            yield Steps(times, steps, sign, end if done + CHUNK >= count else float(times[-1]))
+
+
+def schedule_motion(limits: Limits, motion: Motion, here_deg: float, slack: int) -> Schedule:
+    """Plan a motion. One that starts elsewhere is reached by an approach, which also closes the backlash."""
+    parts = motion._parts(limits, here_deg)
+    return Schedule(limits, parts, here_deg, slack if motion._starts_here else None)
+
+
+def plan(rig: "PathLike | RigFile", motion: Motion) -> Schedule:
+    """The schedule for a motion, from the motion's own start. Raises InputError if a limit forbids it."""
+    limits = Limits(RigFile.load(rig))
+    if motion._starts_here:
+        limits.check_reach(limits.rig.home_deg)
+    return schedule_motion(limits, motion, limits.rig.home_deg, 0)

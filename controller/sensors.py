@@ -1,0 +1,86 @@
+"""What each channel should read, and how counts become degrees and millimetres."""
+
+import numpy as np
+
+from ..kinematics import Line, Linkage
+from ..kinematics.plane import Array, wrap_deg
+from .rigfile import RigFile
+from .runlog import Readings
+from .settings import ANGLE_CHANNELS, Sensor
+
+COLUMNS = {
+    "crank": ("crank_deg",),
+    "rocker": ("rocker_deg",),
+    "coupler": ("coupler_deg",),
+    "pen": ("x_mm", "y_mm"),
+    "along": ("along_mm",),
+    "across": ("across_mm",),
+}
+CHANNEL_OF = {column: channel for channel, columns in COLUMNS.items() for column in columns}
+
+
+def column_sensors(rig: RigFile) -> dict[str, Sensor]:
+    """The rig's sensors by log column, in the log's order."""
+    declared = {str(channel): sensor for channel, sensor in rig.settings.sensors.items()}
+    return {column: declared[channel] for column, channel in CHANNEL_OF.items() if channel in declared}
+
+
+def predict(linkage: Linkage, line: Line, crank_deg: Array) -> Readings:
+    """Every channel of a linkage, with `along` and `across` taken against a line that may be another's."""
+    pose = linkage.pose(crank_deg, nearest=True)
+    along, across = line.project(pose.pen)
+    return {
+        "crank_deg": crank_deg,
+        "rocker_deg": pose.rocker_deg,
+        "coupler_deg": pose.coupler_deg,
+        "x_mm": pose.pen[..., 0],
+        "y_mm": pose.pen[..., 1],
+        "along_mm": along,
+        "across_mm": across,
+    }
+
+
+def eccentricity_deg(terms: tuple[float, float], angle_deg: Array) -> Array:
+    """What an off-centre angle sensor adds: terms[0] * sin + terms[1] * cos of the shaft's angle."""
+    angle = np.radians(angle_deg)
+    return np.asarray(terms[0] * np.sin(angle) + terms[1] * np.cos(angle))
+
+
+def through_backlash(motor_deg: Array, backlash_deg: float, crank_deg: float) -> Array:
+    """The angles of a crank that starts at `crank_deg` and moves only when the motor pushes it."""
+    if not backlash_deg or not len(motor_deg):
+        return motor_deg
+    half, change = backlash_deg / 2, np.diff(motor_deg)
+    moving = np.flatnonzero(change)
+    turns = moving[1:][np.diff(np.sign(change[moving])) != 0] + 1
+    crank = np.empty_like(motor_deg)
+    for a, b in zip([0, *turns], [*turns, len(crank)]):
+        crank_deg = min(max(crank_deg, motor_deg[a] - half), motor_deg[a] + half)
+        crank[a:b] = np.clip(crank_deg, motor_deg[a:b] - half, motor_deg[a:b] + half)
+        crank_deg = crank[b - 1]
+    return crank
+
+
+class Scale:
+    """One column's conversion from counts. An incremental sensor is zeroed against the model at home."""
+
+    def __init__(self, column: str, sensor: Sensor) -> None:
+        self.sensor = sensor
+        self.angle = CHANNEL_OF[column] in ANGLE_CHANNELS
+        self._per_count = sensor.resolution * (-1 if sensor.reversed else 1)
+        self._zero = sensor.zero or 0.0
+
+    def set_zero(self, counts: Array, expected: float) -> None:
+        """`counts` were read at rest where the channel should read `expected`."""
+        if self.sensor.zero is None and self.sensor.kind != "camera":
+            values = counts * self._per_count
+            spread = wrap_deg(values - values[0]) if self.angle else values - values[0]
+            off_centre = float(eccentricity_deg(self.sensor.eccentricity, np.array(expected)))
+            self._zero = expected + off_centre - float(values[0] + np.median(spread))
+
+    def convert(self, counts: Array, expected: Array) -> Array:
+        """Angles come out on the expected turn, so that wrapping sensors need no history."""
+        value = self._zero + counts * self._per_count
+        if any(terms := self.sensor.eccentricity):
+            value = value - eccentricity_deg(terms, value - eccentricity_deg(terms, value))
+        return expected + wrap_deg(value - expected) if self.angle else value

@@ -1,0 +1,179 @@
+"""The driver of the simulated rig."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...kinematics.plane import Array
+from ..drivers.base import Driver, Samples
+from ..drivers.pending import Pending
+from ..rigfile import RigFile
+from ..schedule import Steps
+from ..sensors import through_backlash
+from ..settings import Fault
+from .motor import Motor
+from .truth import Truth, fault_size
+
+INDICATOR_EVERY = 50  # samples between a dial indicator's readings
+
+
+class SimDriver(Driver):
+    sample_s = 0.004
+
+    def __init__(self, rig: RigFile, realtime: bool) -> None:
+        super().__init__(rig)
+        self.truth = Truth(rig)
+        self.enabled = False
+        self.crank_deg = self.truth.start_deg
+        self._realtime = realtime
+        self._settings = settings = rig.settings
+        self._motor = Motor(settings, self.sample_s)
+        self._motor.attach(self.truth.linkage, self.truth.range_deg)
+        self._step_rad = 2 * math.pi / (settings.motor.steps_per_rev * settings.motor.microsteps)
+        self._hub_deg = self.crank_deg  # the crank's angle when the rotor's is zero
+        self._pending = Pending(iter(()), 0)
+        self._heading = 1
+        self._tick = 0
+        self._wall = time.monotonic()
+        self._history = np.array([self.crank_deg])
+        self._last_counts: dict[str, float] = {}
+        self._random = {
+            c: np.random.default_rng([settings.sim.seed, i]) for i, c in enumerate(self.truth.sensors)
+        }
+        self._waiting: list[Fault] = []
+        self._armed: list[tuple[float, Fault | None]] = []  # None ends a jam
+        for fault in settings.sim.faults:
+            self.inject(fault)
+
+    def inject(self, fault: Fault) -> None:
+        """A fault without a time is there from now on; one with a time waits for the next logged run."""
+        self.truth.check(fault)
+        if fault.at is None and fault.cause not in ("lost_steps", "hub_slip", "jam"):
+            self._strike(fault)
+        else:
+            self._waiting.append(fault)
+
+    def open(self) -> str:
+        return "the simulated rig"
+
+    def close(self) -> None:
+        self._pending = Pending(iter(()), self._pending.step)
+
+    def enable(self) -> None:
+        if not self.enabled:
+            self._put_crank(self.crank_deg)
+        self.enabled, self.fault = True, None
+
+    def release(self) -> None:
+        self.enabled = False
+
+    def placed_at_home(self) -> None:
+        self._put_crank(self.truth.home_deg)
+
+    def recording(self) -> None:
+        # One sample on, where `start` puts the schedule's time zero.
+        self._armed += [(self._now + self.sample_s + (fault.at or 0.0), fault) for fault in self._waiting]
+        self._waiting = []
+
+    def start(self, chunks: Iterator[Steps]) -> None:
+        self._pending = Pending(chunks, self._pending.step)
+        self.started_at, self.busy = self._now + self.sample_s, True
+
+    def halt(self) -> None:
+        motor = self._settings.motor
+        self._pending.brake(self._now - (self.started_at or 0.0), motor.max_accel / motor.step_deg)
+
+    def poll(self, horizon_s: float) -> Samples:
+        struck = self._strike_due_faults()
+        end = self._now + (min(horizon_s, 0.02) if self._realtime or struck else horizon_s)
+        end = min([end, *(when for when, _ in self._armed)])
+        start = self.started_at or 0.0
+        self._pending.look_ahead(end - start)
+        if self.busy and self._pending.whole:
+            end = min(end, start + self._pending.until_s + self.sample_s)
+        count, sub = max(1, int((end - self._now) / self.sample_s + 1e-6)), self._motor.substeps
+        times = (self._tick + np.arange(1, count * sub + 1) / sub) * self.sample_s - start
+        due, positions = self._pending.peek(times[-1])
+        steps = np.append(self._pending.step, positions)[np.searchsorted(due, times, side="right")]
+        crank = self._turn(steps)
+        steps, times = steps[sub - 1 :: sub][: len(crank)], times[sub - 1 :: sub][: len(crank)]
+        if len(positions):
+            self._heading = int(np.sign(steps[-1] - self._pending.step)) or self._heading
+        self._pending.take(times[-1])
+        ticks = self._tick + np.arange(1, len(crank) + 1)
+        self._tick = int(ticks[-1])
+        self.busy = self.busy and not (self._pending.empty and times[-1] >= self._pending.until_s)
+        if self._realtime:
+            self._wall = max(self._wall + len(crank) * self.sample_s, time.monotonic() - 0.1)
+            time.sleep(max(0.0, self._wall - time.monotonic()))
+        return Samples(ticks * self.sample_s, steps, self.truth.switch(crank), self._sense(ticks, crank))
+
+    @property
+    def _now(self) -> float:
+        return self._tick * self.sample_s
+
+    @property
+    def _crank_per_rad(self) -> float:
+        return math.degrees(self.truth.step_scale / self._settings.motor.gear_ratio)
+
+    def _put_crank(self, crank_deg: float) -> None:
+        self._motor.settle(self._pending.step * self._step_rad)
+        self._hub_deg = crank_deg - self._motor.angle * self._crank_per_rad
+        self.crank_deg, self._history = crank_deg, np.array([crank_deg])
+
+    def _turn(self, steps: Array) -> Array:
+        field, gain, (low, high) = steps * self._step_rad, self._crank_per_rad, self.truth.range_deg
+        half = self.truth.backlash_deg / 2
+        stops = (low - half - self._hub_deg) / gain, (high + half - self._hub_deg) / gain
+        rotor = self._motor.advance(field, self.crank_deg + (field - field[0]) * gain, stops, self.enabled)
+        crank = through_backlash(self._hub_deg + rotor * gain, 2 * half, self.crank_deg)
+        self.crank_deg = float(crank[-1])
+        return crank
+
+    def _sense(self, ticks: Array, crank: Array) -> dict[str, Array]:
+        past = np.append(self._history, crank)
+        self._history = past[-260:]
+        index, counts = np.arange(len(past) - len(crank), len(past)), {}
+        seen: dict[float, dict[str, Array]] = {}
+        for column, sensor in self.truth.sensors.items():
+            then = np.interp(index - sensor.delay_s / self.sample_s, np.arange(len(past)), past)
+            if column != "crank_deg" and sensor.delay_s not in seen:
+                seen[sensor.delay_s] = self.truth.channels(then)
+            value = then if column == "crank_deg" else seen[sensor.delay_s][column]
+            if sensor.noise:
+                value = value + self._random[column].normal(0, sensor.noise, len(value))
+            count, kind = np.rint(self.truth.counts(column, value)), sensor.declared.kind
+            if sensor.dead:  # an encoder that is cut off stops counting; the others stop answering
+                count[:] = self._last_counts.get(column, 0.0) if kind == "quadrature" else np.nan
+            self._last_counts[column] = count[-1]
+            if kind == "indicator":
+                count[ticks % INDICATOR_EVERY != 0] = np.nan
+            counts[column] = count % 4096 if kind == "as5600" else count
+        return counts
+
+    def _strike_due_faults(self) -> bool:
+        due = [fault for when, fault in self._armed if when < self._now + self.sample_s]
+        self._armed = [armed for armed in self._armed if armed[0] >= self._now + self.sample_s]
+        for fault in due:
+            if fault is None:
+                self._motor.extra_friction = 0.0
+            else:
+                self._strike(fault)
+        return bool(due)
+
+    def _strike(self, fault: Fault) -> None:
+        size, motor = fault_size(fault), self._motor
+        if fault.cause == "lost_steps":
+            motor.angle -= self._heading * size * 2 * math.pi / self._settings.motor.steps_per_rev
+        elif fault.cause == "hub_slip":
+            self._hub_deg -= self._heading * size
+        elif fault.cause == "jam":
+            motor.extra_friction = size
+            self._armed.append((self._now + fault.duration, None))
+        else:
+            before = self._crank_per_rad
+            self.truth.alter(fault)
+            self._hub_deg += motor.angle * (before - self._crank_per_rad)
+            motor.attach(self.truth.linkage, self.truth.range_deg)

@@ -1,0 +1,114 @@
+"""Writes a new, commented rig file for a linkage."""
+
+import dataclasses
+import json
+import math
+
+import numpy as np
+
+from ..kinematics import InputError, Line, Linkage
+from .limits import round_down
+from .load import NEMA17, crank_inertia
+from .settings import FORMAT, Load, Motor
+
+_HINTS = {
+    "crank": "the driven link, whether or not it can turn fully",
+    "point": "pen: along A->B from A, then to the left of it",
+    "assembly": "B lies left or right of the line from A to the rocker pivot",
+}
+_ENCODER = """
+[sensors.crank]         # other channels: rocker, coupler, along, across, pen
+kind = "quadrature"
+counts_per_rev = 2400   # all four edges counted
+"""
+_DRIVERS = {
+    "sim": f'kind = "sim"            # or "serial", "grbl", "gpio"\n{_ENCODER}',
+    "serial": f"""kind = "serial"         # an Uno or Nano, after `linkrig firmware flash`
+port = "auto"           # or "/dev/ttyACM0", "COM3", any pyserial URL
+chip = "drv8825"        # or a4988, tmc2209, tb6600, dm542
+{_ENCODER}input = 1               # A0 and A1
+""",
+    "grbl": """kind = "grbl"           # the crank is on X; GRBL's settings are read, never changed
+port = "auto"           # or "/dev/ttyUSB0", "COM3", any pyserial URL
+
+# A GRBL board has no encoder input. On a Raspberry Pi, wire one to the Pi:
+# [sensors.crank]
+# kind = "quadrature"
+# counts_per_rev = 2400
+# pins = [23, 24]
+""",
+    "gpio": f"""kind = "gpio"           # pins are BCM numbers
+chip = "drv8825"        # or a4988, tmc2209, tb6600, dm542
+step_pin = 17
+dir_pin = 27
+enable_pin = 22
+{_ENCODER}pins = [23, 24]         # A, B
+""",
+}
+
+
+def linkage_table(linkage: Linkage) -> dict[str, object]:
+    """The keys of `[linkage]`, with lengths to 10 significant figures."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, tuple):
+            return [plain(part) for part in value]
+        return float(f"{value:.10g}") + 0.0 if isinstance(value, int | float) else value
+
+    fields = sorted(dataclasses.fields(linkage), key=lambda field: field.kw_only is True)
+    kept = [f.name for f in fields if f.kw_only is not True or getattr(linkage, f.name) != f.default]
+    return {"kind": linkage.kind} | {name: plain(getattr(linkage, name)) for name in kept}
+
+
+def rig_text(line: Line, title: str, driver: str = "sim", tolerance_mm: float | None = None) -> str:
+    """A rig file that is ready to run, with an acceleration that a NEMA 17 can give these links."""
+    if driver not in _DRIVERS:
+        raise InputError(f'Unknown driver "{driver}". Use one of: {", ".join(_DRIVERS)}.')
+    linkage, motor = line.linkage, Motor()
+    first, second = (round(deg, 8) + 0.0 for deg in line.crank_deg)
+    low, high = linkage.free_range_deg((first + second) / 2)
+    margin = min(motor.dead_point_margin, min(first, second) - low, high - max(first, second))
+    reach = np.linspace(0, 360, 361) if math.isinf(low) else np.linspace(low + margin, high - margin, 361)
+    inertia, change = crank_inertia(linkage, Load(), 1.0, reach)
+    spare = 0.2 * NEMA17[0][1]
+    accel = round_down(min(motor.max_accel, math.degrees(spare / inertia.max())))
+    speed = round_down(min(motor.max_speed, math.degrees(math.sqrt(2 * spare / np.abs(change).max()))))
+    keys = [
+        f"{f'{key} = {json.dumps(value)}':<23} # {_HINTS[key]}"
+        if key in _HINTS
+        else f"{key} = {json.dumps(value)}"
+        for key, value in linkage_table(linkage).items()
+    ]
+    tolerance = tolerance_mm or max(0.01, math.ceil(line.width_mm * 120) / 100)
+    following = "# following" if driver == "grbl" else "following"
+    linkage_keys = "\n".join(keys)
+    return f"""# {title}. Units: mm, degrees, seconds.
+format = {FORMAT}
+
+[linkage]
+{linkage_keys}
+
+[line]                  # {line.length_mm:.4g} mm long, {line.width_mm:.3f} mm wide
+{f"crank = [{first}, {second}]":<23} # working range; if absent, the longest stretch within `tolerance`
+{f"tolerance = {tolerance}":<23} # allowed band width
+# max_speed = 400.0     # optional pen limits along the line; also max_accel
+
+[motor]
+steps_per_rev = 200
+microsteps = 16
+gear_ratio = 1.0        # motor turns per crank turn
+{f"max_speed = {speed}":<23} # at the crank, deg/s
+{f"max_accel = {accel}":<23} # deg/s^2; max_jerk is optional
+
+[home]
+method = "here"         # you put the crank there by hand; or "switch", "absolute"
+{f"crank = {first}":<23} # crank angle at home
+
+[driver]
+{_DRIVERS[driver]}
+[limits]                # also path, straightness, speed_ripple, accuracy, repeatability, reversal
+{following} = 1.0         # deg between commanded and measured crank
+
+[sim]                   # how the simulated rig really is; absent means as drawn
+seed = 1
+"""

@@ -1,0 +1,137 @@
+"""Follows a homed rig: turns a driver's samples into readings, and notices when they go wrong."""
+
+import numpy as np
+
+from ..kinematics.plane import Array
+from .drivers.base import Samples
+from .rigfile import RigFile
+from .runlog import Readings
+from .sensors import CHANNEL_OF, Scale, column_sensors, predict, through_backlash
+
+SILENT_S = 0.25
+SLOW_SILENT_S = 2.0
+# What a build that has not been calibrated may add to a channel, before it counts as a fault.
+BUILD_DEG, BUILD_SHARE = 2.0, 0.005
+
+
+def log_columns(rig: RigFile) -> list[str]:
+    motor = ["motor_deg"] if rig.settings.motor.backlash else []
+    return ["t_s", "commanded_deg", "expected_x_mm", "expected_y_mm", *column_sensors(rig), *motor]
+
+
+class Tracker:
+    """`zero_step` is the driver's step count at which the motor stands at the home angle."""
+
+    def __init__(self, rig: RigFile, zero_step: int, at_rest: Samples, slack: int, latency_s: float) -> None:
+        self._rig = rig
+        self._motor = rig.settings.motor
+        self._home_step = self.zero_step = zero_step
+        self._turns = 0
+        self._latency_s = latency_s
+        self.step = int(at_rest.step[-1])
+        self.crank_deg = self._motor_deg(self.step) - slack * self._motor.backlash / 2
+        self._scales = {column: Scale(column, sensor) for column, sensor in column_sensors(rig).items()}
+        expected = predict(rig.linkage, rig.line, np.array(self.crank_deg))
+        for column, scale in self._scales.items():
+            counts = at_rest.counts[column]
+            scale.set_zero(counts[np.isfinite(counts)], float(expected[column]))
+        self._history = at_rest.t_s[-1:], np.array([self.crank_deg])
+        self._heard = dict.fromkeys(self._scales, float(at_rest.t_s[-1]))
+        self._was_over = dict.fromkeys(self._scales, False)
+        self._envelopes = self._tabulate_envelopes()
+        self.following_limit_deg = rig.settings.limits.abort
+        self.max_following_deg: float | None = None
+        self.fault: str | None = None
+        self.strain = 0.0  # how near the last samples came to a fault, from 0 to 1
+
+    def _motor_deg(self, step: int) -> float:
+        return self._rig.home_deg + (step - self.zero_step) * self._motor.step_deg
+
+    @property
+    def slack(self) -> int:
+        """The side on which the backlash stands closed."""
+        if not self._motor.backlash:
+            return 0
+        return round(2 * (self._motor_deg(self.step) - self.crank_deg) / self._motor.backlash)
+
+    def forget_turns(self, near_deg: float) -> None:
+        """Count the crank's angle on the turn nearest to another, so that no run starts by unwinding."""
+        before = self._motor_deg(self.step)
+        self._turns += round((self.crank_deg - near_deg) / 360)
+        self.zero_step = self._home_step + round(360 * self._turns / self._motor.step_deg)
+        shift = self._motor_deg(self.step) - before
+        self.crank_deg += shift
+        self._history = self._history[0], self._history[1] + shift
+
+    def read(self, samples: Samples) -> Readings:
+        rig, t = self._rig, samples.t_s
+        motor = rig.home_deg + (samples.step - self.zero_step) * self._motor.step_deg
+        crank = through_backlash(motor, self._motor.backlash, self.crank_deg)
+        self.step, self.crank_deg = int(samples.step[-1]), float(crank[-1])
+        expected = predict(rig.linkage, rig.line, crank)
+        readings = {"t_s": t, "commanded_deg": crank, "motor_deg": motor}
+        readings |= {"expected_x_mm": expected["x_mm"], "expected_y_mm": expected["y_mm"]}
+        past_t, past = np.append(self._history[0], t), np.append(self._history[1], crank)
+        recent = past_t >= min(t[-1] - 1.1, past_t[-2])
+        self._history = past_t[recent], past[recent]
+        self.strain = 0.0
+        for column, scale in self._scales.items():
+            readings[column] = value = scale.convert(samples.counts[column], expected[column])
+            self._watch_silence(column, t, value)
+            then = expected[column]
+            if scale.sensor.delay_s or self._latency_s:
+                then = np.interp(t - scale.sensor.delay_s, past_t, past)
+                then = then if column == "crank_deg" else predict(rig.linkage, rig.line, then)[column]
+            blur = np.abs(crank - np.interp(t - self._latency_s, past_t, past)) if self._latency_s else 0.0
+            self._watch_error(column, np.abs(value - then), crank, blur)
+        return readings
+
+    def _tabulate_envelopes(self) -> Readings:
+        """For each degree of crank: how far a channel moves if the crank is off by `limits.abort`."""
+        rig, deg, abort = self._rig, np.arange(360.0), self._rig.settings.limits.abort
+        low, middle, high = (predict(rig.linkage, rig.line, deg + off) for off in (-abort, 0, abort))
+        return {
+            column: np.maximum(np.abs(high[column] - middle[column]), np.abs(low[column] - middle[column]))
+            + (BUILD_DEG if scale.angle else BUILD_SHARE * rig.linkage.size_mm)
+            for column, scale in self._scales.items()
+        }
+
+    def _watch_silence(self, column: str, t: Array, value: Array) -> None:
+        heard = np.append(self._heard[column], t[np.isfinite(value)])
+        self._heard[column] = float(heard[-1])
+        patience = SLOW_SILENT_S if self._scales[column].sensor.slow else SILENT_S
+        self.strain = max(self.strain, 2 * (t[-1] - heard[-1]) / patience)
+        if np.diff(heard, append=t[-1]).max() > patience + 8 * self._latency_s:
+            self.fault = self.fault or (
+                f"The {CHANNEL_OF[column]} sensor has been silent for {patience:g} s. Check its cable and supply."
+            )
+
+    def _watch_error(self, column: str, error: Array, crank: Array, blur: Array | float) -> None:
+        sensor, known = self._scales[column].sensor, np.isfinite(error)
+        if not known.any() or sensor.slow:  # a slow sensor's reading is of an unknown moment
+            return
+        if column == "crank_deg":
+            allowed = self.following_limit_deg + blur
+            self.max_following_deg = max(self.max_following_deg or 0.0, float(error[known].max()))
+        else:
+            allowed = self._envelopes[column][np.rint(crank).astype(int) % 360] * (
+                1 + blur / self._rig.settings.limits.abort
+            )
+        share = (error / (allowed + sensor.resolution + 4 * sensor.noise))[known]
+        self.strain = max(self.strain, float(share.max()))
+        # Two samples in a row, so that one corrupt reading does not end a run.
+        over = np.append(self._was_over[column], share > 1)
+        self._was_over[column] = bool(over[-1])
+        tripped = np.flatnonzero(over[:-1] & over[1:])
+        if self.fault or not len(tripped):
+            return
+        size, where = error[known][tripped[0]], crank[known][tripped[0]]
+        if column == "crank_deg":
+            key = "following" if self.following_limit_deg == self._rig.settings.limits.following else "abort"
+            what = f"Following error of {size:.2f} deg is over limits.{key} = {self.following_limit_deg:g}"
+        else:
+            what = f"The {CHANNEL_OF[column]} sensor is {size:.2f} {column.rpartition('_')[2]} from the prediction"
+        self.fault = (
+            f"{what} at crank angle {where:.1f} deg: the motor stalled, or the sensor is dead, reversed "
+            "or wrongly scaled. `linkrig check` names the cause."
+        )
