@@ -1,0 +1,55 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")]
+Realtime = Annotated[bool, typer.Option("--realtime", help="Pace the simulated rig by the wall clock.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
+Columns = Annotated[
+    str | None, typer.Option(metavar="A,B,..", help="Name the file's columns in order; - skips one.")
+]
+Units = Annotated[
+    list[str] | None,
+    typer.Option("--unit", metavar="COLUMN=UNIT", help="Such as x=cm, t=ms or crank=4096 (counts a turn)."),
+]
+Track = Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's tracks is the pen.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook to read.")]
+Fps = Annotated[float | None, typer.Option(metavar="N", help="Frames a second, for a film without times.")]
+
+
+def output(what: str, metavar: str = "FILE") -> Any:
+    return typer.Option("-o", "--output", metavar=metavar, help=what)
+
+
+def reader_options(columns: str | None, units: list[str] | None, **others: Any) -> dict[str, Any]:
+    pairs = dict(unit.partition("=")[::2] for unit in units or ())
+    return {"columns": columns.split(",") if columns else None, "units": pairs, **others}
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    from ...controller.files import check_output
+
+    for index, path in enumerate(outputs):
+        if path is not None:
+            check_output(path, *inputs, *outputs[:index])
+
+
+def write_rig_file(path: Path, text: str, force: bool) -> None:
+    """A rig file may hold hours of a user's work, so it is never replaced unasked."""
+    from ...controller.files import write_text
+
+    check_new(path, force)
+    write_text(path, text)
+
+
+def check_new(path: Path, force: bool) -> None:
+    from ...controller import InputError
+
+    check_outputs([path], [])
+    if path.is_file() and path.stat().st_size and not force:
+        raise InputError(f"{path}: already exists. Choose another name, or replace it with --force.")

@@ -1,0 +1,31 @@
+"""What a browser needs to draw a linkage at any crank angle."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..kinematics import Line
+from ..kinematics.plane import Array
+
+
+def listed(values: Array, decimals: int = 3) -> Any:
+    """For JSON, with null for a gap."""
+    return np.where(np.isfinite(values), np.round(values, decimals), None).tolist()  # type: ignore[call-overload]
+
+
+def reach_deg(line: Line, count: int = 361) -> Array:
+    low, high = line.linkage.free_range_deg(sum(line.crank_deg) / 2)
+    return np.linspace(0, 360, count) if math.isinf(low) else np.linspace(low + 1e-3, high - 1e-3, count)
+
+
+def scene(line: Line) -> dict[str, Any]:
+    linkage, deg = line.linkage, reach_deg(line, 721)
+    return {
+        "range": [float(deg[0]), float(deg[-1])],
+        "turns": bool(deg[-1] - deg[0] == 360),
+        "joints": {name: listed(xy) for name, xy in linkage.pose(deg).joints.items()},
+        "bars": linkage.bars,
+        "pivots": linkage.pivots,
+        "line": listed(line.place([0, line.length_mm])),
+    }

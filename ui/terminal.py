@@ -1,0 +1,57 @@
+"""Results go to stdout; progress and warnings go to stderr. Users' text is never markup."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+
+def _plain(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(_plain(line), flush=True)
+
+
+def warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(_plain(f"note: {line}"), file=sys.stderr, flush=True)
+
+
+def show_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    colours = {"pass": "green", "FAIL": "bold red", "NOT MEASURED": "bold red", "undetermined": "yellow"}
+    table = Table(
+        *(header or ()),
+        box=box.SIMPLE_HEAD if header else None,
+        show_header=bool(header),
+        pad_edge=False,
+        show_edge=False,
+    )
+    for row in rows:
+        table.add_row(*(Text(_plain(cell), style=colours.get(cell, "")) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 120).print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, float], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
