@@ -40,6 +40,15 @@ def predict(linkage: Linkage, line: Line, crank_deg: Array) -> Readings:
     }
 
 
+def counts_per_degree(rig: RigFile, column: str) -> float:
+    """The most edges that a quadrature sensor makes for a degree of crank, wherever the crank may go."""
+    sensor, margin = column_sensors(rig)[column], rig.settings.motor.dead_point_margin
+    low, high = rig.linkage.free_range_deg(rig.home_deg)
+    deg = np.linspace(0, 360, 361) if np.isinf(low) else np.linspace(low + margin, high - margin, 361)
+    gain = np.abs(np.gradient(predict(rig.linkage, rig.line, deg)[column], deg)).max()
+    return float(gain / sensor.resolution) if sensor.kind == "quadrature" else 0.0
+
+
 def eccentricity_deg(terms: tuple[float, float], angle_deg: Array) -> Array:
     """What an off-centre angle sensor adds: terms[0] * sin + terms[1] * cos of the shaft's angle."""
     angle = np.radians(angle_deg)

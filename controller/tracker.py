@@ -36,7 +36,8 @@ class Tracker:
             counts = at_rest.counts[column]
             scale.set_zero(counts[np.isfinite(counts)], float(expected[column]))
         self._history = at_rest.t_s[-1:], np.array([self.crank_deg])
-        self._heard = dict.fromkeys(self._scales, float(at_rest.t_s[-1]))
+        self._watched_s = 0.0
+        self._heard = dict.fromkeys(self._scales, 0.0)
         self._was_over = dict.fromkeys(self._scales, False)
         self._envelopes = self._tabulate_envelopes()
         self.following_limit_deg = rig.settings.limits.abort
@@ -72,12 +73,15 @@ class Tracker:
         readings = {"t_s": t, "commanded_deg": crank, "motor_deg": motor}
         readings |= {"expected_x_mm": expected["x_mm"], "expected_y_mm": expected["y_mm"]}
         past_t, past = np.append(self._history[0], t), np.append(self._history[1], crank)
+        # Time in which nobody read the rig says nothing about its sensors.
+        watched = self._watched_s + np.cumsum(np.minimum(np.diff(past_t[-len(t) - 1 :]), SILENT_S / 4))
+        self._watched_s = float(watched[-1])
         recent = past_t >= min(t[-1] - 1.1, past_t[-2])
         self._history = past_t[recent], past[recent]
         self.strain = 0.0
         for column, scale in self._scales.items():
             readings[column] = value = scale.convert(samples.counts[column], expected[column])
-            self._watch_silence(column, t, value)
+            self._watch_silence(column, watched, value)
             then = expected[column]
             if scale.sensor.delay_s or self._latency_s:
                 then = np.interp(t - scale.sensor.delay_s, past_t, past)
@@ -101,7 +105,7 @@ class Tracker:
         self._heard[column] = float(heard[-1])
         patience = SLOW_SILENT_S if self._scales[column].sensor.slow else SILENT_S
         self.strain = max(self.strain, 2 * (t[-1] - heard[-1]) / patience)
-        if np.diff(heard, append=t[-1]).max() > patience + 8 * self._latency_s:
+        if np.diff(heard, append=t[-1]).max() > patience:
             self.fault = self.fault or (
                 f"The {CHANNEL_OF[column]} sensor has been silent for {patience:g} s. Check its cable and supply."
             )

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import geometry, motion
+from .commands import geometry, hardware, motion
 
 SETTINGS = {"help_option_names": ["-h", "--help"]}
 app = typer.Typer(
@@ -23,8 +23,14 @@ for command in (
     geometry.trace,
     motion.plan,
     motion.run,
+    hardware.doctor,
 ):
     app.command()(command)
+
+firmware = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="The serial board's firmware.")
+for tool in (hardware.build, hardware.flash, hardware.sketch, hardware.emulate):
+    firmware.command()(tool)
+app.add_typer(firmware, name="firmware")
 
 
 def _version(asked: bool) -> None:

@@ -1,12 +1,15 @@
 """What every driver does: take steps, yield timestamped samples, stop."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...firmware_bridge.errors import BridgeError
 from ...kinematics.plane import Array
+from ..errors import RigFault
 from ..limits import Limit
 from ..rigfile import RigFile
 from ..schedule import Steps
@@ -35,7 +38,7 @@ class Samples(NamedTuple):
 
 
 class Driver(ABC):
-    """Making one checks the rig file and touches no hardware. Only `open` raises RigFault;
+    """Making one checks the rig file and touches no hardware. Only `open` and `enable` raise RigFault;
     later trouble is put in `fault`, so that the samples that led up to it still arrive.
     """
 
@@ -92,18 +95,17 @@ class Driver(ABC):
     def recording(self) -> None:  # noqa: B027
         """The next schedule is the one that is logged."""
 
+    def magnet_problems(self) -> list[str]:
+        return []
+
     def notes(self) -> list[str]:
         """What a user should know about the last schedule's execution."""
         return []
 
 
-def braking_times(planned: Array, interval_s: float, since: float, decel: float) -> Array:
-    """New times for the next planned steps (all one way) that bring the motor to rest.
-
-    The last step fired at `since`, `interval_s` after the one before; `decel` is in steps/s^2.
-    No step comes sooner than planned, so braking never runs past the schedule's own end.
-    """
-    rate = 1 / interval_s
-    count = min(len(planned), int(rate**2 / (2 * decel)))
-    ramp = (rate - np.sqrt(np.maximum(rate**2 - 2 * decel * np.arange(count + 1), 0))) / decel
-    return np.asarray(since + np.cumsum(np.maximum(np.diff(ramp), np.diff(planned[:count], prepend=since))))
+@contextlib.contextmanager
+def as_rig_fault() -> Iterator[None]:
+    try:
+        yield
+    except BridgeError as error:
+        raise RigFault(str(error)) from None

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...kinematics.plane import Array
 from ..schedule import Steps
-from .base import braking_times
 
 
 class Pending:
@@ -62,7 +61,11 @@ class Pending:
         self.look_ahead(now_s + 1 / (interval * decel))
         onward = np.diff(self._steps, prepend=self.step) == self._direction
         count = len(onward) if onward.all() else int(onward.argmin())
-        self._t = braking_times(self._t[:count], interval, last, decel)
+        rate = 1 / interval
+        count = min(count, int(rate**2 / (2 * decel)))
+        ramp = (rate - np.sqrt(np.maximum(rate**2 - 2 * decel * np.arange(count + 1), 0))) / decel
+        # No step comes sooner than planned, so braking never runs past the schedule's own end.
+        self._t = last + np.cumsum(np.maximum(np.diff(ramp), np.diff(self._t[:count], prepend=last)))
         if len(self._t) and self._t[0] > now_s + 4 * interval:  # it was already at rest
             self._t = self._t[:0]
         self._steps = self._steps[: len(self._t)]

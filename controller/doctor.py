@@ -1,0 +1,141 @@
+"""First power-up: tries each part of a rig in turn, and says what to change."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kinematics.plane import wrap_deg
+from .drivers.base import Samples
+from .errors import RigFault
+from .homing import find_home, nudge
+from .rig import Rig
+from .rigfile import RigFile
+from .sensors import CHANNEL_OF, column_sensors, predict
+from .settings import Sensor
+
+TAKE_UP_DEG, MOVE_DEG, SPEED_DEG_S = 4.0, 16.0, 30.0
+AT_REST_S = 0.6  # long enough for a dial indicator to settle
+
+
+class Finding(NamedTuple):
+    name: str
+    passed: bool | None  # None where only the user's eyes can tell
+    detail: str
+
+
+def examine(rig_file: RigFile) -> Iterator[Finding]:
+    """Moves the crank by about 20 degrees, and stops at the first failure that makes going on unsafe."""
+    stage = "connection"
+    try:
+        with Rig.open(rig_file) as rig, rig._moving():
+            yield Finding(stage, True, rig._description)
+            stage = "power and sensors"
+            rig._driver.enable()
+            try:
+                rig._loop.rest()
+            finally:
+                magnets = rig._driver.magnet_problems()
+                yield from (Finding("magnet", False, problem) for problem in magnets)
+            if not magnets and any(sensor.kind == "as5600" for sensor in rig_file.settings.sensors.values()):
+                yield Finding("magnet", True, "seen, at the right strength")
+            home, here = rig_file.settings.home, rig_file.home_deg
+            columns = list(column_sensors(rig_file))
+            if home.method != "here":
+                stage = "small move"
+                first = list(
+                    _try_sensors(
+                        rig, [c for c in columns if c == "crank_deg"], here, -home.sign, MOVE_DEG / 2
+                    )
+                )
+                yield from first
+                if any(finding.passed is False for finding in first):
+                    return
+                stage = "home switch" if home.method == "switch" else "absolute home"
+                here = find_home(rig._loop, rig._limits).crank_deg
+                yield Finding(stage, True, f"found; the crank stands at {here:.2f} deg")
+                columns = [column for column in columns if column != "crank_deg"]
+            if columns or home.method == "here":
+                stage = "small move"
+                room = {1: rig._limits.high.value - here, -1: here - rig._limits.low.value}
+                towards = 1 if sum(rig_file.line.crank_deg) / 2 >= here else -1
+                yield from _try_sensors(
+                    rig, columns, here, towards, min(MOVE_DEG, room[towards] - TAKE_UP_DEG)
+                )
+            yield from (Finding("note", None, note) for note in rig._driver.notes() if note not in magnets)
+    except RigFault as fault:
+        yield Finding(stage, False, str(fault))
+
+
+def _try_sensors(
+    rig: Rig, columns: list[str], here_deg: float, sign: int, move_deg: float
+) -> Iterator[Finding]:
+    """Out and back, each way first closing any backlash, and compare what each sensor saw with the model."""
+    if move_deg < 1:
+        raise RigFault(
+            "There is no room for a test move from home. Move [home] crank away from the end of travel."
+        )
+    file, loop, step_deg = rig.file, rig._loop, rig.file.settings.motor.step_deg
+    take_up, move = (sign * max(1, round(deg / step_deg)) for deg in (TAKE_UP_DEG, move_deg))
+    patience = AT_REST_S if any(sensor.slow for sensor in file.settings.sensors.values()) else 0.04
+    rests = [loop.rest(patience)]
+    for steps in (take_up, move, -take_up, -move):
+        nudge(loop, rig._limits, steps, SPEED_DEG_S)
+        rests.append(loop.rest(patience))
+    crank = here_deg + step_deg * np.array([rest.step[-1] - rests[0].step[-1] for rest in rests])
+    way = "counter-clockwise" if sign > 0 else "clockwise"
+    yield Finding(
+        "small move",
+        None,
+        f"the crank should have turned {abs(crank[2] - crank[0]):.0f} deg {way}, and back. If it went the other way, "
+        "change [driver] invert_dir; if it stood still, check the motor's supply and invert_enable.",
+    )
+    expected = predict(file.linkage, file.line, crank)
+    for column in columns:
+        counts = np.array([_latest(rest, column) for rest in rests])
+        yield _judge(file, column, column_sensors(file)[column], counts, expected[column])
+
+
+def _latest(samples: Samples, column: str) -> float:
+    return float(samples.counts[column][np.isfinite(samples.counts[column])][-1])
+
+
+def _judge(rig: RigFile, column: str, sensor: Sensor, counts: np.ndarray, expected: np.ndarray) -> Finding:
+    channel = CHANNEL_OF[column]
+    name, section, unit = f"{channel} sensor", f"[sensors.{channel}]", column.rpartition("_")[2]
+    values = counts * sensor.resolution * (-1 if sensor.reversed else 1)
+    seen, wanted = np.diff(values)[[1, 3]], np.diff(expected)[[1, 3]]
+    seen = wrap_deg(seen) if sensor.kind == "as5600" else seen
+    if np.abs(wanted).min() < 10 * sensor.resolution or column == "across_mm" or channel == "pen":
+        return Finding(
+            name, None, "it answers, but this move cannot show its direction and scale; calibrate does."
+        )
+    ratios = seen / wanted
+    ratio, allowed = (
+        float(ratios.mean()),
+        (0.03 if channel == "crank" else 0.1) + 1.5 * sensor.resolution / abs(wanted[0]),
+    )
+    saw = f"it saw {seen[0]:.2f} {unit} of a move of {wanted[0]:.2f} {unit}"
+    if np.abs(seen).max() <= 2 * sensor.resolution:
+        return Finding(
+            name,
+            False,
+            f"{saw}. If the crank moved, check the sensor's supply, both signal wires and its hub.",
+        )
+    if ratios[0] * ratios[1] < 0:
+        return Finding(name, False, "it counted the same way going out and coming back. Check the DIR wire.")
+    if ratio < 0:
+        setting = f"reversed = {str(not sensor.reversed).lower()}"
+        return Finding(name, False, f"{saw}. If the crank turned the right way, set {section} {setting}.")
+    if abs(ratio - 1) > allowed:
+        key, declared = (
+            ("counts_per_rev", 360 / sensor.resolution)
+            if unit == "deg"
+            else ("counts_per_mm", 1 / sensor.resolution)
+        )
+        fixes = [f"[motor] microsteps = {rig.settings.motor.microsteps / ratio:.2g} (or mend gear_ratio)"]
+        fixes += [f"{section} {key} near {declared * ratio:.0f}"] * (sensor.kind != "as5600")
+        return Finding(name, False, f"{saw}. It would agree with {', or with '.join(fixes)}.")
+    if sensor.kind == "as5600" and sensor.zero is None:
+        saw += f"; to read it absolutely, set {section} zero = {(expected[0] - values[0]) % 360:.2f}"
+    return Finding(name, True, saw)

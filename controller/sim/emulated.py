@@ -1,0 +1,55 @@
+"""Wires the rig file's `[sim]` linkage to the pins of the emulated board.
+
+The crank follows STEP and DIR exactly: there is no inertia here, and no sensor noise.
+"""
+
+import numpy as np
+
+from ...firmware_bridge.emulator import TABLE_DEG, Emulator
+from ..drivers.wiring import board_inputs
+from ..rigfile import RigFile
+from .truth import Truth, fault_size
+
+# When a timed fault strikes is counted in steps, at the rate of a stroke at its default speed.
+STROKE_S = 3.0
+
+
+def wire(emulator: Emulator, rig: RigFile, *, reset_on_open: bool = True) -> None:
+    """Load the tables and start the chip. With home method "here", each connection finds the crank at home."""
+    settings, truth, inputs = rig.settings, Truth(rig), board_inputs(rig)
+    motor, driver = settings.motor, settings.driver
+    slips = [fault for fault in settings.sim.faults if fault.cause in ("lost_steps", "hub_slip")]
+    for fault in settings.sim.faults:
+        if fault.cause == "jam" or (fault.at and fault not in slips) or len(slips) > 1:
+            raise rig.error(
+                "sim.faults",
+                "the emulator takes one lost_steps or hub_slip, no jam, and other faults only without `at`.",
+            )
+        if fault in slips:
+            size = fault_size(fault) * (motor.full_step_deg if fault.cause == "lost_steps" else 1)
+            rate = abs(rig.line.crank_deg[1] - rig.line.crank_deg[0]) / motor.step_deg / STROKE_S
+            emulator.tell("slip", round((fault.at or 0) * rate), size)
+        else:
+            truth.alter(fault)
+    readings = truth.channels(TABLE_DEG)
+    for column, name in inputs.items():
+        emulator.set_table(name, truth.counts(column, readings[column]))
+        if truth.sensors[column].dead:
+            emulator.tell("kill", name)
+    pressed = truth.switch(TABLE_DEG).astype(float)
+    emulator.set_table("switch", np.append(pressed[:-1], pressed[0]))
+    emulator.tell(
+        "invert",
+        *map(
+            int, (driver.invert_step, driver.invert_dir, driver.invert_enable, settings.home.normally_closed)
+        ),
+    )
+    emulator.tell("button", int(driver.stop_button != "normally_closed"))
+    emulator.tell("gear", motor.step_deg * truth.step_scale, truth.backlash_deg)
+    emulator.tell("stops", *truth.range_deg)
+    emulator.tell("place", truth.start_deg)
+    if settings.home.method == "here":
+        emulator.tell("on-open place", truth.start_deg)
+    if not reset_on_open:
+        emulator.tell("no-reset")
+    emulator.tell("run")

@@ -1,0 +1,179 @@
+/* The ATmega328P at 16 MHz: Arduino Uno and Nano, wired as a CNC shield's X socket.
+ *
+ * STEP is not on a timer output, so its timing rests on every interrupt being short. All three are
+ * therefore in assembly, and do no more than move a few bytes between a register and a ring.
+ */
+#include <avr/interrupt.h>
+#include <avr/io.h>
+
+#include "core.h"
+
+#define BAUD 250000UL
+#define AS5600 (0x36 << 1)
+#define RING 128
+#define FLAG_STEP_RESTS_HIGH 0 /* bits of GPIOR0 */
+#define FLAG_EDGES_LOST 1
+#define FLAG_BYTES_LOST 2
+
+typedef struct {
+    uint8_t data[RING], head, tail;
+} Ring;
+static volatile Ring received, edges;
+static volatile uint8_t pulse_loops = 1;
+
+#define SAVE "push r30\n in r30, __SREG__\n push r30\n push r31\n push r24\n"
+#define RESTORE "pop r24\n pop r31\n pop r30\n out __SREG__, r30\n pop r30\n reti\n"
+#define INDEX "ldi r31, 0\n subi r30, lo8(-(%[ring]))\n sbci r31, hi8(-(%[ring]))\n"
+/* The slot at the head is always free, so the byte can be stored before the ring is checked for room. */
+#define STORE(ring_, source, lost)                                                                     \
+    __asm__ volatile(SAVE "lds r24, %[from]\n lds r30, %[ring]+%[size]\n" INDEX "st Z, r24\n"          \
+                          "lds r30, %[ring]+%[size]\n inc r30\n andi r30, %[size]-1\n"                 \
+                          "lds r24, %[ring]+%[size]+1\n cp r24, r30\n breq 2f\n"                       \
+                          "sts %[ring]+%[size], r30\n 1:" RESTORE "2: sbi %[flags], %[bit]\n rjmp 1b\n" \
+                     :                                                                                 \
+                     : [ring] "i"(&ring_), [size] "i"(RING), [from] "i"(_SFR_MEM_ADDR(source)),        \
+                       [flags] "I"(_SFR_IO_ADDR(GPIOR0)), [bit] "I"(lost))
+
+ISR(USART_RX_vect, ISR_NAKED) { STORE(received, UDR0, FLAG_BYTES_LOST); }
+
+ISR(PCINT1_vect, ISR_NAKED) { STORE(edges, PINC, FLAG_EDGES_LOST); }
+
+ISR(TIMER1_COMPA_vect, ISR_NAKED) {
+    __asm__ volatile(
+        SAVE "lds r30, %[tail]\n" INDEX "ldd r24, Z+2\n out %[port], r24\n"
+             "push r25\n lds r30, %[tail]\n subi r30, -4\n sts %[tail], r30\n"
+             "lds r24, %[head]\n sub r24, r30\n brne 1f\n"
+             "sts %[mask], r24\n ldi r24, 6\n 0: dec r24\n brne 0b\n rjmp 3f\n" /* no more events */
+             "1:" INDEX "ld r24, Z\n ldd r25, Z+1\n"
+             /* An event that is already due fires at once, not a whole timer period later. */
+             "lds r30, %[count]\n lds r31, %[count]+1\n adiw r30, 20\n"
+             "cp r24, r30\n cpc r25, r31\n brpl 2f\n movw r24, r30\n"
+             "2: sts %[compare]+1, r25\n sts %[compare], r24\n"
+             "3: lds r24, %[loops]\n 4: dec r24\n brne 4b\n"
+             "sbis %[flags], %[high]\n cbi %[port], 2\n sbic %[flags], %[high]\n sbi %[port], 2\n"
+             "pop r25\n" RESTORE
+        :
+        : [ring] "i"(events), [head] "i"(&event_head), [tail] "i"(&event_tail), [loops] "i"(&pulse_loops),
+          [port] "I"(_SFR_IO_ADDR(PORTD)), [flags] "I"(_SFR_IO_ADDR(GPIOR0)), [high] "I"(FLAG_STEP_RESTS_HIGH),
+          [mask] "i"(_SFR_MEM_ADDR(TIMSK1)), [count] "i"(_SFR_MEM_ADDR(TCNT1L)),
+          [compare] "i"(_SFR_MEM_ADDR(OCR1AL)));
+}
+
+void board_configure(void) {
+    uint8_t watched = (config.inputs & 1 ? 0x03 : 0) | (config.inputs & 2 ? 0x0C : 0);
+    /* The interrupt's own work holds STEP for 33 ticks, and each further loop for 3. */
+    pulse_loops = config.pulse_ticks > 33 ? (uint8_t)((config.pulse_ticks - 31) / 3 + 1) : 1;
+    GPIOR0 = config.flags & INVERT_STEP ? _BV(FLAG_STEP_RESTS_HIGH) : 0;
+    PORTD = config.flags & INVERT_STEP ? STEP_PIN : 0;
+    DDRD = STEP_PIN | DIR_PIN;
+    PCMSK1 = watched;
+    edges.tail = edges.head;
+    sensors_reset(PINC & watched);
+}
+
+void board_enable(bool level) {
+    if (level)
+        PORTB |= _BV(PB0);
+    else
+        PORTB &= (uint8_t)~_BV(PB0);
+    DDRB |= _BV(PB0);
+}
+
+uint8_t board_buttons(void) { return (uint8_t)~PINB >> 1 & (SWITCH_LOW | BUTTON_LOW); }
+
+void board_start_timer(uint16_t first) {
+    OCR1A = first;
+    TIFR1 = _BV(OCF1A);
+    TIMSK1 = _BV(OCIE1A);
+}
+
+bool board_timer_running(void) { return TIMSK1; }
+
+/* The AS5600 is read without waiting, a bus operation for each pass of the main loop:
+ * STATUS in one transfer, and then both bytes of RAW_ANGLE in another. Nothing is ever written to it.
+ */
+enum { BUS_START = 0x100, BUS_READ_MORE = 0x200, BUS_READ_LAST = 0x300 };
+static const uint16_t SCRIPT[] = {BUS_START, AS5600, 0x0B, BUS_START, AS5600 | 1, BUS_READ_LAST,
+                                  BUS_START, AS5600, 0x0C, BUS_START, AS5600 | 1, BUS_READ_MORE, BUS_READ_LAST};
+#define SCRIPT_LENGTH (sizeof SCRIPT / sizeof *SCRIPT)
+static uint8_t bus_at, bus_read, bus_bytes[3];
+
+static void bus_next(void) {
+    uint16_t operation = SCRIPT[bus_at++];
+    if (operation < BUS_START) TWDR = (uint8_t)operation;
+    TWCR = _BV(TWINT) | _BV(TWEN) | (operation == BUS_START ? _BV(TWSTA) : operation == BUS_READ_MORE ? _BV(TWEA) : 0);
+}
+
+static void bus_poll(void) {
+    if (!bus_at || !(TWCR & _BV(TWINT))) return;
+    uint8_t status = TWSR & 0xF8;
+    bool refused = status == 0x00 || status == 0x20 || status == 0x30 || status == 0x38 || status == 0x48;
+    if (!refused && SCRIPT[bus_at - 1] >= BUS_READ_MORE) bus_bytes[bus_read++] = TWDR;
+    if (refused || bus_at == SCRIPT_LENGTH) {
+        TWCR = _BV(TWINT) | _BV(TWEN) | _BV(TWSTO);
+        bus_at = 0;
+    } else {
+        bus_next();
+    }
+}
+
+void board_begin_magnet(void) {
+    if (bus_at) TWCR = 0; /* the last transfer hung */
+    bus_at = bus_read = 0;
+    bus_next();
+}
+
+uint8_t board_magnet(uint16_t *angle) {
+    if (bus_read < 3) return 0xFF;
+    bus_read = 0;
+    *angle = (uint16_t)(bus_bytes[1] & 0x0F) << 8 | bus_bytes[2];
+    return bus_bytes[0] & 0x38;
+}
+
+static uint32_t read_clock(void) {
+    static uint32_t clock;
+    cli(); /* the step interrupt shares the timer's high-byte latch */
+    uint16_t count = TCNT1;
+    sei();
+    return clock += (uint16_t)(count - (uint16_t)clock);
+}
+
+static void transmit(void) {
+    for (int16_t byte; (UCSR0A & _BV(UDRE0)) && (byte = frames_next_byte()) >= 0;) UDR0 = (uint8_t)byte;
+}
+
+int main(void) {
+    /* Until the host names the polarities, STEP and DIR float, and ENABLE is only pulled up. */
+    PORTB = _BV(PB0) | _BV(PB1) | _BV(PB2);
+    PORTC = 0x3F;
+    UCSR0A = 0;
+    UBRR0 = CLOCK_HZ / 16 / BAUD - 1;
+    UCSR0B = _BV(RXEN0) | _BV(TXEN0) | _BV(RXCIE0);
+    TWBR = (CLOCK_HZ / 400000 - 16) / 2;
+    PCICR = _BV(PCIE1);
+    TCCR1A = 0;
+    TCCR1B = _BV(CS10);
+    sei();
+    for (;;) {
+        uint32_t now = read_clock();
+        for (uint8_t most = 24; most && edges.tail != edges.head; most--) {
+            sensors_edge(edges.data[edges.tail] & PCMSK1);
+            edges.tail = (edges.tail + 1) & (RING - 1);
+        }
+        if (GPIOR0 & _BV(FLAG_EDGES_LOST)) {
+            GPIOR0 &= (uint8_t)~_BV(FLAG_EDGES_LOST);
+            sensors.illegal[!(config.inputs & 1)]++;
+        }
+        commands_poll(now);
+        transmit();
+        motion_poll(now);
+        transmit();
+        for (uint8_t most = 6; most && received.tail != received.head; most--) {
+            frames_receive(received.data[received.tail], now);
+            received.tail = (received.tail + 1) & (RING - 1);
+        }
+        motion_poll(now);
+        transmit();
+        bus_poll();
+    }
+}

@@ -1,0 +1,209 @@
+/* Knows no linkage: what each sensor reads at each crank angle comes as a table. */
+#include "bench.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <simavr/avr_ioport.h>
+#include <simavr/avr_twi.h>
+
+#define ROWS 7200 /* a turn; a table has one more, so that it can wind on */
+#define EDGE_CYCLES 150
+#define INDICATOR_CYCLES 3200
+enum { INPUT1, INPUT2, INDICATOR, MAGNET, SWITCH, TABLES };
+static const char *const NAMES[TABLES] = {"input1", "input2", "indicator", "magnet", "switch"};
+
+static avr_t *avr;
+static FILE *trace;
+static double *tables[TABLES];
+static int dead[TABLES];
+static double motor, crank, deg_per_step = 0.1125, backlash, low = -INFINITY, high = INFINITY;
+static int invert_step, invert_dir, invert_enable, step_level, dir_level, enabled, heading = 1;
+static long position, steps, slip_after = -1, counts[2];
+static double slip_deg;
+static uint8_t levels[2] = {0x07, 0x3F}; /* ports B and C */
+static int button_level = 1, switch_closed_level, encoders_busy, magnet_status = 0x20;
+
+static double lookup(int table) {
+    const double *rows = tables[table];
+    double turns = floor(crank / 360), place = (crank / 360 - turns) * ROWS;
+    int row = place < ROWS ? (int)place : ROWS - 1;
+    return rows[row] + (place - row) * (rows[row + 1] - rows[row]) + turns * (rows[ROWS] - rows[0]);
+}
+
+static void drive(char port, int pin, int level) {
+    uint8_t *now = &levels[port - 'B'];
+    *now = (uint8_t)((*now & ~(1 << pin)) | level << pin);
+    /* Without this, simavr lets the chip's pull-ups override levels driven from outside. */
+    avr_ioport_external_t external = {.name = (unsigned char)port & 0x7F, .mask = port == 'B' ? 0x06 : 0x0F, .value = *now};
+    avr_ioctl(avr, AVR_IOCTL_IOPORT_SET_EXTERNAL(port), &external);
+    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(port), pin), (uint32_t)level);
+}
+
+static void show_count(int input) {
+    int phase = (int)(counts[input] & 3);
+    drive('C', 2 * input, phase == 1 || phase == 2);
+    drive('C', 2 * input + 1, phase >= 2);
+}
+
+static avr_cycle_count_t next_edge(avr_t *chip, avr_cycle_count_t when, void *unused) {
+    (void)chip, (void)unused;
+    encoders_busy = 0;
+    for (int input = INPUT1; input <= INPUT2; input++) {
+        long goal = tables[input] && !dead[input] ? lround(lookup(input)) : counts[input];
+        if (goal == counts[input]) continue;
+        counts[input] += goal > counts[input] ? 1 : -1;
+        show_count(input);
+        encoders_busy = 1;
+    }
+    return encoders_busy ? when + EDGE_CYCLES : 0;
+}
+
+static void follow_motor(void) {
+    crank = fmin(fmax(fmin(fmax(crank, motor - backlash / 2), motor + backlash / 2), low), high);
+    int level = (tables[SWITCH] && lookup(SWITCH) > 0.5) == switch_closed_level;
+    if (level != (levels[0] >> 1 & 1)) drive('B', 1, level);
+    if (!encoders_busy && (tables[INPUT1] || tables[INPUT2])) {
+        encoders_busy = 1;
+        /* A real shaft lags by no fixed time, so edges fall anywhere between the steps. */
+        avr_cycle_timer_register(avr, 50 + (avr_cycle_count_t)(rand() % 1000), next_edge, NULL);
+    }
+}
+
+static void note(char event) {
+    if (trace) fprintf(trace, "%llu %c %ld\n", (unsigned long long)avr->cycle, event, position);
+}
+
+static void on_step(avr_irq_t *irq, uint32_t value, void *unused) {
+    (void)irq, (void)unused;
+    int level = (int)(value & 1) ^ invert_step, rose = level && !step_level;
+    if (step_level && !level) note('f');
+    step_level = level;
+    if (!rose || !enabled) return;
+    heading = dir_level ^ invert_dir ? 1 : -1;
+    position += heading;
+    motor += heading * deg_per_step;
+    if (steps++ == slip_after) motor -= heading * slip_deg;
+    note('s');
+    follow_motor();
+}
+
+static void on_dir(avr_irq_t *irq, uint32_t value, void *unused) {
+    (void)irq, (void)unused;
+    if (dir_level != (int)(value & 1)) note('d');
+    dir_level = (int)(value & 1);
+}
+
+static avr_cycle_count_t next_indicator_edge(avr_t *chip, avr_cycle_count_t when, void *unused) {
+    static int edge;
+    static long word;
+    (void)unused;
+    if (!tables[INDICATOR] || dead[INDICATOR]) return when + chip->frequency / 8;
+    if (edge == 0) {
+        long count = lround(lookup(INDICATOR));
+        word = labs(count) | (count < 0) << 20;
+    }
+    if (edge % 2 == 0) drive('C', 3, (int)(word >> edge / 2 & 1));
+    drive('C', 2, edge % 2);
+    edge = (edge + 1) % 48;
+    return when + (edge ? INDICATOR_CYCLES : chip->frequency / 8);
+}
+
+static void on_i2c(avr_irq_t *irq, uint32_t value, void *unused) {
+    static int selected, pointer, angle;
+    (void)irq, (void)unused;
+    avr_twi_msg_irq_t in = {.u.v = value};
+    avr_irq_t *reply = avr_io_getirq(avr, AVR_IOCTL_TWI_GETIRQ(0), TWI_IRQ_INPUT);
+    if (in.u.twi.msg & TWI_COND_STOP) selected = 0;
+    if (in.u.twi.msg & TWI_COND_START) {
+        selected = in.u.twi.addr >> 1 == 0x36 && tables[MAGNET] && !dead[MAGNET];
+        if (selected) angle = (int)(lround(lookup(MAGNET)) & 4095);
+    }
+    if (!selected) return;
+    if (in.u.twi.msg & TWI_COND_WRITE) pointer = in.u.twi.data;
+    if (in.u.twi.msg & (TWI_COND_START | TWI_COND_WRITE))
+        avr_raise_irq(reply, avr_twi_irq_msg(TWI_COND_ACK, in.u.twi.addr, 1));
+    if (in.u.twi.msg & TWI_COND_READ) {
+        int byte = pointer == 0x0B ? magnet_status : pointer == 0x0C ? angle >> 8 : pointer == 0x0D ? angle : 0;
+        pointer++;
+        avr_raise_irq(reply, avr_twi_irq_msg(TWI_COND_READ, in.u.twi.addr, (uint8_t)byte));
+    }
+}
+
+/* ENABLE counts only while the chip drives it; a pull-up holds a floating one off. */
+static void on_enable(avr_irq_t *irq, uint32_t value, void *unused) {
+    (void)irq, (void)value, (void)unused;
+    bench_poll();
+}
+
+void bench_poll(void) {
+    int now = (avr->data[0x24] & 1) && (avr->data[0x25] & 1) == invert_enable; /* DDRB, PORTB */
+    if (now != enabled) note(now ? 'E' : 'e');
+    enabled = now;
+}
+
+void bench_attach(avr_t *chip, FILE *trace_file) {
+    avr = chip;
+    trace = trace_file;
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('D'), 2), on_step, NULL);
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('D'), 5), on_dir, NULL);
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('B'), 0), on_enable, NULL);
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_TWI_GETIRQ(0), TWI_IRQ_OUTPUT), on_i2c, NULL);
+}
+
+void bench_after_reset(void) {
+    encoders_busy = 0;
+    /* A reset clears the pin registers but not simavr's memory of the levels, so make each one change. */
+    for (int pin = 0; pin < 6; pin++) {
+        char port = pin < 4 ? 'C' : 'B';
+        int number = pin < 4 ? pin : pin - 3, level = levels[port - 'B'] >> number & 1;
+        drive(port, number, !level);
+        drive(port, number, level);
+    }
+    avr_cycle_timer_register(avr, 100000, next_indicator_edge, NULL);
+    bench_poll();
+}
+
+static int load_table(int table, const char *path) {
+    FILE *file = fopen(path, "rb");
+    if (!file) return 0;
+    if (!tables[table]) tables[table] = malloc((ROWS + 1) * sizeof(double));
+    int whole = tables[table] && fread(tables[table], sizeof(double), ROWS + 1, file) == ROWS + 1;
+    fclose(file);
+    return whole;
+}
+
+static void place(double deg) {
+    motor = crank = deg;
+    steps = 0;
+    for (int input = INPUT1; input <= INPUT2; input++) {
+        if (!tables[input] || dead[input]) continue;
+        counts[input] = lround(lookup(input));
+        show_count(input);
+    }
+}
+
+int bench_command(const char *line) {
+    char name[16], path[1024];
+    double deg;
+    int understood = sscanf(line, "gear %lf %lf", &deg_per_step, &backlash) == 2 ||
+                     sscanf(line, "stops %lf %lf", &low, &high) == 2 ||
+                     sscanf(line, "invert %d %d %d %d", &invert_step, &invert_dir, &invert_enable, &switch_closed_level) == 4 ||
+                     sscanf(line, "slip %ld %lf", &slip_after, &slip_deg) == 2 ||
+                     sscanf(line, "magnet %d", &magnet_status) == 1;
+    if (sscanf(line, "button %d", &button_level) == 1) drive('B', 2, button_level), understood = 1;
+    if (sscanf(line, "place %lf", &deg) == 1) place(deg), understood = 1;
+    if (sscanf(line, "shift %lf", &deg) == 1) motor += deg, understood = 1;
+    for (int table = 0; table < TABLES; table++) {
+        if (sscanf(line, "table %15s %1023[^\n]", name, path) == 2 && !strcmp(name, NAMES[table]))
+            understood = load_table(table, path);
+        if (sscanf(line, "kill %15s", name) == 1 && !strcmp(name, NAMES[table])) dead[table] = understood = 1;
+    }
+    follow_motor();
+    return understood;
+}
+
+void bench_report(void) {
+    printf("ok %.9f %ld %d %.9f\n", crank, position, enabled, (double)avr->cycle / avr->frequency);
+}

@@ -1,0 +1,128 @@
+"""doctor and firmware."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import Force, Json, RigPath, check_new, check_outputs, output
+
+
+def doctor(rig: RigPath, json: Json = False) -> None:
+    """Check the wiring of a new rig. Turns the crank by 20 degrees, and homes it."""
+    from ...controller import RigFile
+    from ...controller.doctor import examine
+    from ..terminal import say, show_json, warn
+
+    rig_file, findings = RigFile.load(rig), []
+    if rig_file.settings.home.method == "here" and rig_file.settings.driver.kind != "sim":
+        warn([f"taking the crank to stand at {rig_file.home_deg:g} deg."])
+    for finding in examine(rig_file):
+        findings.append(finding)
+        if not json:
+            say(
+                f"{({True: 'ok  ', False: 'FAIL', None: 'look'})[finding.passed]}  {finding.name}: {finding.detail}"
+            )
+    passed = all(finding.passed is not False for finding in findings)
+    if json:
+        show_json({"passed": passed, "findings": [finding._asdict() for finding in findings]})
+    if not passed:
+        raise typer.Exit(3 if findings[0].passed is False else 1)
+
+
+@contextlib.contextmanager
+def _tool_errors() -> Iterator[None]:
+    from ...controller import InputError
+    from ...controller.drivers.base import as_rig_fault
+    from ...firmware_bridge.errors import MissingTool
+
+    with as_rig_fault():
+        try:
+            yield
+        except MissingTool as error:
+            raise InputError(str(error)) from None
+
+
+def build(out: Annotated[Path, output("The image.", "FILE.hex")] = Path("linkrig.hex")) -> None:
+    """Compile the firmware with avr-gcc."""
+    from ...controller.files import write_text
+    from ...firmware_bridge.toolchain import build_firmware
+
+    check_outputs([out], [])
+    with _tool_errors():
+        write_text(out, build_firmware())
+    print(f"Wrote {out}.")
+
+
+def flash(
+    port: Annotated[str, typer.Option(metavar="NAME", help="The board's serial port.")] = "auto",
+) -> None:
+    """Compile the firmware and put it on an Uno or Nano, replacing what is there."""
+    from ...firmware_bridge import ports, toolchain
+
+    with _tool_errors():
+        toolchain.flash(found := ports.resolve(port))
+    print(f"Flashed the board on {found}. Next: linkrig doctor RIG")
+
+
+def sketch(
+    out: Annotated[Path, output("The sketch's folder.", "FOLDER")] = Path("linkrig_firmware"),
+    force: Force = False,
+) -> None:
+    """Write the firmware as a folder for the Arduino IDE."""
+    from ...controller.files import cannot_write, write_text
+    from ...firmware_bridge.toolchain import sketch_files
+
+    files = sketch_files(out.resolve().name)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(out, error) from None
+    for name in files:
+        check_new(out / name, force)
+    for name, text in files.items():
+        write_text(out / name, text)
+    print(f"Wrote {out}. Open {next(iter(files))} in the Arduino IDE, choose Uno or Nano, and upload.")
+
+
+def emulate(
+    rig: Annotated[
+        Path | None,
+        typer.Argument(metavar="[RIG]", help="Its [sim] linkage turns the encoders. Default: a Hoecken."),
+    ] = None,
+    link: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Also make the port appear at this path.")
+    ] = None,
+) -> None:
+    """Run the real firmware in simavr, on a pseudo-terminal, until Ctrl-C."""
+    import time
+
+    from ...controller import RigFile
+    from ...controller.files import cannot_write
+    from ...controller.sim.emulated import wire
+    from ...controller.template import rig_text
+    from ...firmware_bridge.emulator import Emulator
+    from ...kinematics import preset
+    from ..terminal import say
+
+    rig_file = RigFile.load(rig) if rig else RigFile(rig_text(preset("hoecken"), "A Hoecken", "serial"))
+    with _tool_errors(), contextlib.ExitStack() as stack:
+        emulator = stack.enter_context(contextlib.closing(Emulator()))
+        wire(emulator, rig_file)
+        if link:
+            try:
+                link.symlink_to(emulator.port)
+            except OSError as error:
+                raise cannot_write(link, error) from None
+            stack.callback(link.unlink, missing_ok=True)
+        port = link.absolute() if link else emulator.port
+        say(
+            f"An emulated Uno is on {emulator.port}",
+            f'In the rig file, under [driver], set kind = "serial" and port = "{port}"',
+            "Ctrl-C ends it.",
+        )
+        while True:
+            time.sleep(0.5)
+            emulator.tell("state")
