@@ -1,5 +1,7 @@
 """Measurement files, fitting, uncertainty and advice."""
 
+from .fit import calibrate
 from .measurements import Measurements, read_measurements
+from .result import Calibration
 
-__all__ = ["Measurements", "read_measurements"]
+__all__ = ["Calibration", "Measurements", "calibrate", "read_measurements"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..controller import RigFile, Run
 from ..controller.files import PathLike
-from ..controller.runlog import BANNER, FORMAT, OUTCOME, Readings
+from ..controller.runlog import BANNER, FORMAT, OUTCOME, RIG, Readings
 from ..kinematics import InputError
 from ..kinematics.plane import Array
 from .names import UNITS, Heading, read_heading
@@ -36,6 +36,7 @@ class Measurements:
     left_out: dict[str, int] = field(default_factory=dict)
     not_numbers: int = 0  # cells that say NaN or infinity outright
     outcome: str | None = None  # of the run, if this is a run log
+    recorded_with: RigFile | None = None  # the rig file in force, if this is a run log
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -45,7 +46,9 @@ class Measurements:
         if isinstance(source, Measurements):
             return source
         if isinstance(source, Run):
-            return cls(source.readings(), "live run", outcome=source.outcome)
+            return cls(
+                source.readings(), "live run", outcome=source.outcome, recorded_with=RigFile(source._rig_text)
+            )
         return read_measurements(source, rig)
 
 
@@ -69,7 +72,7 @@ def read_measurements(
         with contextlib.closing(read_lines(path, sheet)) as lines:  # type: ignore[type-var]
             table = read_table(lines)
         found = Measurements({}, str(path), left_out=dict(table.left_out), not_numbers=table.not_numbers)
-        found.outcome = _outcome(table)
+        _read_run_log_head(table, found)
         headings = _named(columns, table) if columns else _headings(table, found)
         chosen = _choose(headings, table, found, track)
         Converter(found, rig, units or {}, infer).convert(chosen, fps)
@@ -84,17 +87,21 @@ def read_measurements(
     return found
 
 
-def _outcome(table: Table) -> str | None:
-    comments = [line.strip('\ufeff",;\t') for line in table.comments]
-    if not (comments and comments[0].startswith(BANNER)):
-        return None
-    if (version := comments[0].removeprefix(BANNER).strip('" ')) != str(FORMAT):
+def _read_run_log_head(table: Table, found: Measurements) -> None:
+    lines = [line.lstrip('\ufeff"').rstrip(",;\t") for line in table.comments]
+    if not (lines and lines[0].startswith(BANNER)):
+        return
+    if (version := lines[0].removeprefix(BANNER).strip('" ')) != str(FORMAT):
         raise InputError(
             f"is a run log of format {version}; this linkrig reads format {FORMAT}. Upgrade linkrig."
         )
-    return next(
-        (unquote(line.removeprefix(OUTCOME)).strip() for line in comments if line.startswith(OUTCOME)), None
-    )
+
+    def after(prefix: str) -> str:
+        return "\n".join(unquote(line.removeprefix(prefix)) for line in lines if line.startswith(prefix))
+
+    found.outcome = after(OUTCOME).strip('" ') or None
+    with contextlib.suppress(InputError):  # a spreadsheet may have mangled it; the rows still count
+        found.recorded_with = RigFile(after(RIG))
 
 
 def _named(names: Sequence[str], table: Table) -> list[Heading]:
@@ -102,7 +109,8 @@ def _named(names: Sequence[str], table: Table) -> list[Heading]:
     for name, heading in zip(names, headings):
         if heading.column is None and name.strip() not in ("", "-"):
             raise InputError(
-                f'--columns: "{name}" is not one of t, frame, commanded, crank, rocker, coupler, x, y, along, across, -.'
+                f'--columns: "{name}" is not one of t, frame, commanded, crank, rocker, coupler, x, y, '
+                "along, across, -."
             )
     if len(names) > len(table.units):
         raise InputError(f"--columns names {len(names)} columns, but there are {len(table.units)}.")

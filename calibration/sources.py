@@ -19,7 +19,7 @@ MAX_LINE = 1 << 16
 def read_lines(path: PathLike, sheet: str | None) -> Iterator[str]:
     """Each line with its end, so that a cut last line can be told from a whole one."""
     try:
-        with open(path, "rb", buffering=1 << 16) as file:
+        with io.BufferedReader(io.FileIO(path), 1 << 16) as file:
             if os.fstat(file.fileno()).st_size > MAX_BYTES:
                 raise InputError(
                     f"is larger than the limit of {MAX_BYTES >> 30} GB. Split it or thin it out."

@@ -150,7 +150,7 @@ def _read_delimited(table: Table, lines: Iterator[str], head: list[str], separat
         common,
         min(Counter(len(grid[i]) for i in starts).most_common(1)[0][0], max(common) + 1),
     )
-    lines, blocks = itertools.islice(lines, first, None), []
+    lines, blocks = itertools.islice(lines, first, None), list[Array]()
     while block := list(itertools.islice(lines, BLOCK_LINES)):
         if (
             not block[-1].endswith("\n")

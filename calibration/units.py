@@ -73,7 +73,8 @@ class Converter:
         if unit not in known:
             name = column.rpartition("_")[0]
             raise InputError(
-                f'{name} is in "{unit}", which is not one of {", ".join(known)}. Set it with --unit {name}=UNIT.'
+                f'{name} is in "{unit}", which is not one of {", ".join(known)}. Set it with --unit '
+                f"{name}=UNIT."
             )
         return known[unit]
 
@@ -120,7 +121,9 @@ class Converter:
         return 1.0
 
     def _unwrapped(self, column: str, deg: Array) -> Array:
-        """Only a jump of about a whole turn is a wrap; a sparse table may really move by half a turn or more."""
+        """Only a jump of about a whole turn is a wrap; a sparse table may really move by half a
+        turn or more.
+        """
         seen = np.flatnonzero(np.isfinite(deg))
         if len(seen) < 4 or np.ptp(deg[seen]) > 365:
             return deg

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kinematics.plane import wrap_deg
+from ..kinematics.plane import Array, wrap_deg
 from .drivers.base import Samples
 from .errors import RigFault
 from .homing import find_home, nudge
@@ -87,7 +87,8 @@ def _try_sensors(
     yield Finding(
         "small move",
         None,
-        f"the crank should have turned {abs(crank[2] - crank[0]):.0f} deg {way}, and back. If it went the other way, "
+        f"the crank should have turned {abs(crank[2] - crank[0]):.0f} deg {way}, and back. If it went "
+        "the other way, "
         "change [driver] invert_dir; if it stood still, check the motor's supply and invert_enable.",
     )
     expected = predict(file.linkage, file.line, crank)
@@ -100,7 +101,7 @@ def _latest(samples: Samples, column: str) -> float:
     return float(samples.counts[column][np.isfinite(samples.counts[column])][-1])
 
 
-def _judge(rig: RigFile, column: str, sensor: Sensor, counts: np.ndarray, expected: np.ndarray) -> Finding:
+def _judge(rig: RigFile, column: str, sensor: Sensor, counts: Array, expected: Array) -> Finding:
     channel = CHANNEL_OF[column]
     name, section, unit = f"{channel} sensor", f"[sensors.{channel}]", column.rpartition("_")[2]
     values = counts * sensor.resolution * (-1 if sensor.reversed else 1)
@@ -137,5 +138,5 @@ def _judge(rig: RigFile, column: str, sensor: Sensor, counts: np.ndarray, expect
         fixes += [f"{section} {key} near {declared * ratio:.0f}"] * (sensor.kind != "as5600")
         return Finding(name, False, f"{saw}. It would agree with {', or with '.join(fixes)}.")
     if sensor.kind == "as5600" and sensor.zero is None:
-        saw += f"; to read it absolutely, set {section} zero = {(expected[0] - values[0]) % 360:.2f}"
+        saw += f"; to read it absolutely, set {section} zero = {wrap_deg(expected[0] - values[0]):.2f}"
     return Finding(name, True, saw)

@@ -16,3 +16,11 @@ class RigFault(LinkrigError):
 
 class Stopped(RigFault):
     """The motor was stopped by `Rig.stop`."""
+
+
+class SilentSensor(RigFault):
+    """A sensor gave no reading while the rig was being homed."""
+
+    def __init__(self, channel: str) -> None:
+        super().__init__(f"The {channel} sensor is silent. Check its wiring with `linkrig doctor`.")
+        self.channel = channel

@@ -66,6 +66,13 @@ def cannot_write(path: PathLike, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be written ({error.strerror}). Choose another path or make room.")
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
 def check_output(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse, before any work is done, an output that cannot be written or that is one of the inputs."""
     target = Path(path)

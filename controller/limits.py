@@ -23,7 +23,9 @@ class Limit(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A limited quantity along a path q: its rate is first * q', and its acceleration first * q'' + second * q'^2."""
+    """A limited quantity along a path q: its rate is first * q', and its acceleration first * q'' +
+    second * q'^2.
+    """
 
     speed: Limit
     accel: Limit
@@ -137,7 +139,9 @@ class Limits:
         return Path(rows, (mass * first, mass * second + change * first**2 / 2))
 
     def shares(self, path: Path, speed: Array, accel: Array) -> dict[str, tuple[float, int]]:
-        """For each limit: the largest share of it in use, and the power of speed that the share grows with."""
+        """For each limit: the largest share of it in use, and the power of speed that the share
+        grows with.
+        """
         used = {}
         for row in path.rows:
             used[row.speed.name] = float(np.abs(row.first * speed).max() / row.speed.value), 1

@@ -9,7 +9,7 @@ from types import FrameType
 import numpy as np
 
 from .drivers.base import Driver, Samples
-from .errors import RigFault, Stopped
+from .errors import RigFault, SilentSensor, Stopped
 from .runlog import Readings
 from .schedule import Steps
 from .sensors import CHANNEL_OF
@@ -34,7 +34,10 @@ class Loop:
         record: Callable[[Readings], None] | None = None,
         watch: Callable[[Samples], bool] | None = None,
     ) -> None:
-        """Run a schedule to its end, or until `watch` returns True. Returns or raises with the motor at rest."""
+        """Run a schedule to its end, or until `watch` returns True.
+
+        Returns or raises with the motor at rest.
+        """
         if problem := self._problem():
             raise problem
         self.driver.start(chunks)
@@ -84,9 +87,7 @@ class Loop:
                 if waited >= seconds and not silent:
                     return whole
                 if waited > seconds + SLOW_SILENT_S:
-                    raise RigFault(
-                        f"The {CHANNEL_OF[silent[0]]} sensor is silent. Check its wiring with `linkrig doctor`."
-                    )
+                    raise SilentSensor(CHANNEL_OF[silent[0]])
 
     @contextlib.contextmanager
     def catching_signals(self) -> Iterator[None]:

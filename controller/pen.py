@@ -17,7 +17,10 @@ class Pen(NamedTuple):
 
 
 def measured_pen(rig: RigFile, readings: Readings) -> Pen:
-    """From the most direct sensors there are. The crank alone says nothing of the links, so it does not count."""
+    """From the most direct sensors there are.
+
+    The crank alone says nothing of the links, so it does not count.
+    """
     if "x_mm" in readings:
         return Pen(
             *rig.line.project(np.stack([readings["x_mm"], readings["y_mm"]], axis=-1)), ("x_mm", "y_mm")
@@ -36,6 +39,19 @@ def measured_pen(rig: RigFile, readings: Readings) -> Pen:
     return Pen(
         readings.get("along_mm", along), readings.get("across_mm", across), ("crank_deg", link, *direct)
     )
+
+
+def shown_pen(rig: RigFile, readings: Readings) -> tuple[Array | None, Array | None, str]:
+    """For display: as `measured_pen`, falling back on where the crank sensor puts the drawn linkage.
+
+    With a label.
+    """
+    along, across, columns = measured_pen(rig, readings)
+    if columns or not {"crank_deg", "commanded_deg"} <= readings.keys():
+        return along, across, "measured" * bool(columns)
+    angle = readings["crank_deg"]
+    points = rig.linkage.pose(np.nan_to_num(angle), nearest=True).pen
+    return *rig.line.project(np.where(np.isfinite(angle)[:, None], points, np.nan)), "from the crank sensor"
 
 
 def windowed_speed(t_s: Array, position: Array, window_s: float) -> tuple[Array, Array]:

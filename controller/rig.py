@@ -46,6 +46,7 @@ class Rig:
         rig_file.line  # noqa: B018
         self._driver = make_driver(rig_file, realtime)
         self._loop = Loop(self._driver)
+        self.last_run: Run | None = None
         self._lost: str | None = None
         self._in_use = threading.Lock()
         with contextlib.ExitStack() as stack:
@@ -94,7 +95,10 @@ class Rig:
         self._loop.on_readings = callback
 
     def stop(self) -> None:
-        """From any thread: bring the motor to rest. The motion under way, or else the next, raises Stopped."""
+        """From any thread: bring the motor to rest.
+
+        The motion under way, or else the next, raises Stopped.
+        """
         self._loop.stop_asked.set()
 
     def release(self) -> None:
@@ -105,8 +109,14 @@ class Rig:
                 self._make_safe("The motor was released.")
 
     def home(self) -> None:
-        """Find home and go there. With method "here" and an unknown position, the crank must already be there."""
+        """Find home and go there. With method "here" and an unknown position, the crank must
+        already be there.
+        """
         self._loop.stop_asked.clear()
+        self._go_home()
+
+    def _go_home(self) -> None:
+        """As `home`, but a stop that has been asked for still holds."""
         with self._exclusive(), self._moving():
             tracker = self._loop.tracker or self._find_home()
             self._limits.check_reach(self.file.home_deg)
@@ -147,7 +157,9 @@ class Rig:
         self._driver.inject(fault)
 
     def _measure(self, motion: Motion, log: PathLike | None = None, progress: Progress | None = None) -> Run:
-        """As `run`, but stopping only at `limits.abort`: calibration and checks are there to see the error."""
+        """As `run`, but stopping only at `limits.abort`: calibration and checks are there to see
+        the error.
+        """
         limits = self.file.settings.limits
         return self._run(motion, log, progress, max(limits.abort, limits.following or 0))
 
@@ -166,6 +178,7 @@ class Rig:
             schedule = schedule_motion(self._limits, motion, here, slack)
             self._check_span(schedule, tracker)
             writer = self._open_log(log, motion)
+            self.last_run = writer.run
 
             def record(readings: Readings) -> None:
                 writer.add(readings)
@@ -215,7 +228,9 @@ class Rig:
         return self._loop.tracker
 
     def _approach(self, tracker: Tracker, crank_deg: float, slack: int) -> None:
-        """Bring the motor to the very step from which a schedule starts, with the backlash closed as it needs."""
+        """Bring the motor to the very step from which a schedule starts, with the backlash closed
+        as it needs.
+        """
         limits, here = self._limits, tracker.crank_deg
         # Half the limits: this is a means to an end, and the load may not be known yet.
         far = abs(crank_deg - here) > limits.motor.step_deg / 2
@@ -224,7 +239,10 @@ class Rig:
         if limits.motor.backlash and slack not in (0, closed):
             legs.append(Leg(Leg.rest(crank_deg, 1e-3).profile, crank_deg, crank_deg + 1e-8 * slack))
         if legs:
+            # A mismatch that shows in the few steps from the home switch is better caught in the log.
+            tracker.armed = abs(crank_deg - here) > 2
             self._loop.execute(self._chunks(Schedule(limits, [(legs, 1)], here, tracker.slack), tracker))
+            tracker.armed = True
 
     @staticmethod
     def _chunks(schedule: Schedule, tracker: Tracker) -> Iterator[Steps]:

@@ -19,6 +19,7 @@ from .files import PathLike, atomic_write, cannot_write
 FORMAT = 1
 BANNER = "# linkrig run log, format "
 OUTCOME = "# outcome: "
+RIG = "# rig: "
 OUTCOME_WIDTH = 240  # reserved, so that the line can be filled in without moving the rows
 _CELL_START = re.compile(r'([,;] *)([=@+"]|-(?![\d.e-]+\]))')
 
@@ -42,6 +43,7 @@ class Run:
     def __init__(self, path: Path, columns: list[str], temporary: bool) -> None:
         self._path = path
         self._columns = columns
+        self._rig_text = ""
         self.rows = 0
         self.duration_s = 0.0
         self.max_following_deg: float | None = None
@@ -79,10 +81,11 @@ class LogWriter:
             handle, path = tempfile.mkstemp(prefix="linkrig-", suffix=".csv")
             os.close(handle)
         self.run = Run(Path(path), columns, temporary)
+        self.run._rig_text = rig_text
         head = f"{BANNER}{FORMAT}\n{OUTCOME}"
         self._outcome_at = len(head)
         lines = [f"# {key}: {_comment(value)}" for key, value in about.items()]
-        lines += [f"# rig: {_comment(line)}" for line in rig_text.splitlines() if line.strip()]
+        lines += [RIG + _comment(line) for line in rig_text.splitlines() if line.strip()]
         try:
             self._file = open(path, "wb", buffering=0)  # noqa: SIM115
             self._write(head + "\n".join([self._outcome("unfinished"), *lines, ",".join(columns), ""]))

@@ -20,7 +20,10 @@ CHUNK = 8192
 
 
 class Steps(NamedTuple):
-    """Consecutive steps in one direction. `step` is the position after each; none other falls before `until_s`."""
+    """Consecutive steps in one direction.
+
+    `step` is the position after each; none other falls before `until_s`.
+    """
 
     t_s: Array
     step: Array
@@ -32,7 +35,9 @@ class Schedule:
     """A planned motion. Steps count from home, and times from the motion's start."""
 
     def __init__(self, limits: Limits, parts: list[Part], here_deg: float, slack: int | None = None) -> None:
-        """`slack` is the side on which the backlash stands closed: +1, -1, 0 for centred, None for as needed."""
+        """`slack` is the side on which the backlash stands closed: +1, -1, 0 for centred, None for
+        as needed.
+        """
         self._limits = limits
         self._parts = parts
         self._home = limits.rig.home_deg
@@ -110,13 +115,15 @@ class Schedule:
                 slack = leg.direction or slack
 
     def _cut(self, leg: Leg, lead_deg: float, step: int, clock: float) -> Iterator[Steps]:
-        """A step fires as the ideal motor angle, the leg's plus `lead_deg`, crosses the midpoint between two."""
+        """A step fires as the ideal motor angle, the leg's plus `lead_deg`, crosses the midpoint
+        between two.
+        """
         size, sign, base = self._limits.motor.step_deg, leg.direction, self._home - lead_deg
         count = max(0, math.ceil(sign * ((leg.end_deg - base) / size - step) - 0.5 - 1e-7)) if sign else 0
-        end = clock + leg.profile.duration
+        end, (low, high) = clock + leg.profile.duration, sorted((leg.start_deg, leg.end_deg))
         for done in range(0, max(count, 1), CHUNK):
             steps = step + sign * np.arange(done + 1, min(done + CHUNK, count) + 1)
-            crank = np.clip(base + (steps - sign / 2) * size, *sorted((leg.start_deg, leg.end_deg)))
+            crank = np.clip(base + (steps - sign / 2) * size, low, high)
             times = clock + leg.profile.time_at(leg.line.along_mm(crank) if leg.line else crank)
             yield Steps(times, steps, sign, end if done + CHUNK >= count else float(times[-1]))
 

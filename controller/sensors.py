@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kinematics import Line, Linkage
+from ..kinematics.linkage import sweep_deg
 from ..kinematics.plane import Array, wrap_deg
 from .rigfile import RigFile
 from .runlog import Readings
@@ -40,11 +41,15 @@ def predict(linkage: Linkage, line: Line, crank_deg: Array) -> Readings:
     }
 
 
+def build_error_mm(linkage: Linkage) -> float:
+    """What a printed or hand-made part may be off by: 0.5 mm for a Hoecken with a 120 mm stroke."""
+    return float(np.mean(np.abs(list(linkage.dimensions().values())))) / 130
+
+
 def counts_per_degree(rig: RigFile, column: str) -> float:
     """The most edges that a quadrature sensor makes for a degree of crank, wherever the crank may go."""
     sensor, margin = column_sensors(rig)[column], rig.settings.motor.dead_point_margin
-    low, high = rig.linkage.free_range_deg(rig.home_deg)
-    deg = np.linspace(0, 360, 361) if np.isinf(low) else np.linspace(low + margin, high - margin, 361)
+    deg = sweep_deg(rig.linkage, rig.home_deg, 361, margin)
     gain = np.abs(np.gradient(predict(rig.linkage, rig.line, deg)[column], deg)).max()
     return float(gain / sensor.resolution) if sensor.kind == "quadrature" else 0.0
 

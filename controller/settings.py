@@ -201,6 +201,7 @@ class CalibrationRecord(Section):
     date: str = ""
     source: list[str] = []
     readings: StrictInt = 0
+    crank_zero: Number = 0.0  # all that calibrations have added to the home angle
     sigma: dict[str, Size] = {}
     undetermined: list[str] = []
 

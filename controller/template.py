@@ -3,12 +3,15 @@
 import dataclasses
 import json
 import math
+from typing import Any
 
 import numpy as np
 
 from ..kinematics import InputError, Line, Linkage
+from ..kinematics.linkage import sweep_deg
 from .limits import round_down
 from .load import NEMA17, crank_inertia
+from .rigfile import RigFile
 from .settings import FORMAT, Load, Motor
 
 _HINTS = {
@@ -66,9 +69,7 @@ def rig_text(line: Line, title: str, driver: str = "sim", tolerance_mm: float | 
         raise InputError(f'Unknown driver "{driver}". Use one of: {", ".join(_DRIVERS)}.')
     linkage, motor = line.linkage, Motor()
     first, second = (round(deg, 8) + 0.0 for deg in line.crank_deg)
-    low, high = linkage.free_range_deg((first + second) / 2)
-    margin = min(motor.dead_point_margin, min(first, second) - low, high - max(first, second))
-    reach = np.linspace(0, 360, 361) if math.isinf(low) else np.linspace(low + margin, high - margin, 361)
+    reach = sweep_deg(linkage, (first + second) / 2, 361, motor.dead_point_margin)
     inertia, change = crank_inertia(linkage, Load(), 1.0, reach)
     spare = 0.2 * NEMA17[0][1]
     accel = round_down(min(motor.max_accel, math.degrees(spare / inertia.max())))
@@ -112,3 +113,13 @@ method = "here"         # you put the crank there by hand; or "switch", "absolut
 [sim]                   # how the simulated rig really is; absent means as drawn
 seed = 1
 """
+
+
+def simulated(rig: RigFile) -> RigFile:
+    """The same rig file with its driver changed to the simulated one."""
+    import tomlkit
+
+    document: Any = tomlkit.parse(rig.text)
+    if "driver" in document:
+        document["driver"]["kind"] = "sim"
+    return RigFile(tomlkit.dumps(document), rig.name)

@@ -6,12 +6,11 @@ from ..kinematics.plane import Array
 from .drivers.base import Samples
 from .rigfile import RigFile
 from .runlog import Readings
-from .sensors import CHANNEL_OF, Scale, column_sensors, predict, through_backlash
+from .sensors import CHANNEL_OF, Scale, build_error_mm, column_sensors, predict, through_backlash
 
 SILENT_S = 0.25
 SLOW_SILENT_S = 2.0
-# What a build that has not been calibrated may add to a channel, before it counts as a fault.
-BUILD_DEG, BUILD_SHARE = 2.0, 0.005
+HOME_ERROR_DEG = 2.0
 
 
 def log_columns(rig: RigFile) -> list[str]:
@@ -43,6 +42,7 @@ class Tracker:
         self.following_limit_deg = rig.settings.limits.abort
         self.max_following_deg: float | None = None
         self.fault: str | None = None
+        self.armed = True
         self.strain = 0.0  # how near the last samples came to a fault, from 0 to 1
 
     def _motor_deg(self, step: int) -> float:
@@ -91,14 +91,28 @@ class Tracker:
         return readings
 
     def _tabulate_envelopes(self) -> Readings:
-        """For each degree of crank: how far a channel moves if the crank is off by `limits.abort`."""
-        rig, deg, abort = self._rig, np.arange(360.0), self._rig.settings.limits.abort
-        low, middle, high = (predict(rig.linkage, rig.line, deg + off) for off in (-abort, 0, abort))
-        return {
-            column: np.maximum(np.abs(high[column] - middle[column]), np.abs(low[column] - middle[column]))
-            + (BUILD_DEG if scale.angle else BUILD_SHARE * rig.linkage.size_mm)
-            for column, scale in self._scales.items()
-        }
+        """For each degree of crank: how far a channel may be from the model before it counts as a fault.
+
+        That is as far as `limits.abort` of crank moves it, plus what an uncalibrated build may add
+        both there and at home, where the sensor was zeroed.
+        """
+        rig, linkage = self._rig, self._rig.linkage
+        if self._scales.keys() <= {"crank_deg"}:
+            return {}
+        deg, error = np.append(np.arange(360.0), rig.home_deg), 2 * build_error_mm(linkage)
+        model = predict(linkage, rig.line, deg)
+        off = [predict(linkage, rig.line, deg + sign * rig.settings.limits.abort) for sign in (-1, 1)]
+        builds = [
+            predict(linkage.with_dimensions(**{name: mm + error}), rig.line, deg)
+            for name, mm in linkage.dimensions().items()
+        ]
+        builds.append(predict(linkage, rig.line, deg + HOME_ERROR_DEG))
+        envelopes = {}
+        for column, scale in self._scales.items():
+            build = np.linalg.norm([other[column] - model[column] for other in builds], axis=0)
+            lag = np.abs([other[column] - model[column] for other in off]).max(axis=0)
+            envelopes[column] = lag + build + build[-1] + (1.0 if scale.angle else error)
+        return envelopes
 
     def _watch_silence(self, column: str, t: Array, value: Array) -> None:
         heard = np.append(self._heard[column], t[np.isfinite(value)])
@@ -107,7 +121,8 @@ class Tracker:
         self.strain = max(self.strain, 2 * (t[-1] - heard[-1]) / patience)
         if np.diff(heard, append=t[-1]).max() > patience:
             self.fault = self.fault or (
-                f"The {CHANNEL_OF[column]} sensor has been silent for {patience:g} s. Check its cable and supply."
+                f"The {CHANNEL_OF[column]} sensor has been silent for {patience:g} s. Check its cable "
+                "and supply."
             )
 
     def _watch_error(self, column: str, error: Array, crank: Array, blur: Array | float) -> None:
@@ -127,14 +142,17 @@ class Tracker:
         over = np.append(self._was_over[column], share > 1)
         self._was_over[column] = bool(over[-1])
         tripped = np.flatnonzero(over[:-1] & over[1:])
-        if self.fault or not len(tripped):
+        if self.fault or not (self.armed and len(tripped)):
             return
         size, where = error[known][tripped[0]], crank[known][tripped[0]]
         if column == "crank_deg":
             key = "following" if self.following_limit_deg == self._rig.settings.limits.following else "abort"
             what = f"Following error of {size:.2f} deg is over limits.{key} = {self.following_limit_deg:g}"
         else:
-            what = f"The {CHANNEL_OF[column]} sensor is {size:.2f} {column.rpartition('_')[2]} from the prediction"
+            what = (
+                f"The {CHANNEL_OF[column]} sensor is {size:.2f} {column.rpartition('_')[2]} from the "
+                "prediction"
+            )
         self.fault = (
             f"{what} at crank angle {where:.1f} deg: the motor stalled, or the sensor is dead, reversed "
             "or wrongly scaled. `linkrig check` names the cause."

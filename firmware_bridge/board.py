@@ -83,7 +83,9 @@ class Board:
             self._segments.clear()
 
     def collect(self, wait_s: float) -> tuple[list[Status], bool]:
-        """The reports since the last call, with their clock unwrapped, and whether a move was under way at the last."""
+        """The reports since the last call, with their clock unwrapped, and whether a move was under
+        way at the last.
+        """
         time.sleep(wait_s)
         with self._changed:
             reports, self._collected = list(self._reports), time.monotonic()
@@ -136,7 +138,10 @@ class Board:
         except BridgeError as error:
             failure = str(error)
         except OSError as error:
-            failure = f"The connection to the board was lost ({error}). It stops the motor by itself. Check the cable."
+            failure = (
+                f"The connection to the board was lost ({error}). It stops the motor by itself. Check "
+                "the cable."
+            )
         finally:
             with contextlib.suppress(OSError):
                 self._port.write(self._frame(Type.STOP) * 3)
@@ -178,7 +183,7 @@ class Board:
             self.moving = self._stopping = False
 
     def _outgoing(self) -> bytes:
-        now, frames = time.monotonic(), []
+        now, frames = time.monotonic(), list[bytes]()
         if now - self._heard > SILENT_S:
             raise BridgeError("The board has gone silent. It stops the motor by itself. Check the cable.")
         if self.moving and now - self._collected > NEGLECT_S:

@@ -36,7 +36,10 @@ class Report(NamedTuple):
 
 
 class Grbl:
-    """Serves the port only while `pump` is called. `problem` holds the first error, alarm or unasked reset."""
+    """Serves the port only while `pump` is called.
+
+    `problem` holds the first error, alarm or unasked reset.
+    """
 
     def __init__(self, port: serial.SerialBase) -> None:
         self._port = port

@@ -13,7 +13,9 @@ READ_S = 0.004
 
 
 def resolve(port: str) -> str:
-    """The one name that a port goes by. "auto" is the only USB board plugged in, and never a guess among several."""
+    """The one name that a port goes by. "auto" is the only USB board plugged in, and never a guess
+    among several.
+    """
     if port != "auto":
         return os.path.realpath(port) if port.startswith(("/", ".")) else port
     from serial.tools.list_ports import comports

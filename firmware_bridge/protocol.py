@@ -41,8 +41,10 @@ class Option(IntFlag):
 IDLE, LOADING, RUNNING, BRAKING = range(4)
 SWITCH_LOW, BUTTON_LOW, ENABLED = 1, 2, 4
 FAULTS = {
-    1: "The board heard nothing from the host, and stopped the motor. Check the cable and the computer's load.",
-    2: "The board ran out of steps, and stopped the motor. Check the cable, or lower the speed or microsteps.",
+    1: "The board heard nothing from the host, and stopped the motor. Check the cable and the "
+    "computer's load.",
+    2: "The board ran out of steps, and stopped the motor. Check the cable, or lower the speed or "
+    "microsteps.",
     3: "The stop button was pressed. Release it; if it was not pressed, check [driver] stop_button.",
     4: "The board could not keep up, and stopped the motor. Lower the speed, microsteps or encoder counts.",
     5: "The board refused a command. Run `linkrig firmware flash`.",

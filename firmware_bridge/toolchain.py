@@ -102,5 +102,8 @@ def flash(port: str) -> None:
 
 def sketch_files(name: str) -> dict[str, str]:
     """The files of an Arduino sketch. The IDE wants an .ino named as its folder."""
-    note = "// linkrig's firmware for the Uno and Nano. avr.c has its own main(), so there is no setup() or loop().\n"
+    note = (
+        "// linkrig's firmware for the Uno and Nano. avr.c has its own main(), so there is no setup() "
+        "or loop().\n"
+    )
     return {f"{name}.ino": note} | {path.name: path.read_text() for path in sorted(FIRMWARE.glob("*.[ch]"))}

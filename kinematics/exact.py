@@ -70,7 +70,7 @@ class Peaucellier(Linkage):
 
 @dataclass(frozen=True)
 class Hart(Linkage):
-    """Hart's inversor: the crossed quadrilateral B-C-D-E, with the line exact when it is an antiparallelogram.
+    """Hart's inversor: the crossed quadrilateral B-C-D-E. The line is exact if it is an antiparallelogram.
 
     Bar B-C turns about Q at (-frame, 0), the crank pin A lies on bar B-E, and the pen on bar C-D.
     Each length is named for the two points that it joins.

@@ -45,7 +45,8 @@ class Line:
         first, second = self.crank_deg
         if not 1e-6 < abs(second - first) <= 360:
             raise InputError(
-                f"A working range needs two different crank angles within one turn; got {first:g} and {second:g}."
+                f"A working range needs two different crank angles within one turn; got {first:g} and "
+                f"{second:g}."
             )
         self.linkage.pen(np.linspace(first, second, 361))
         if not self.linkage.turns_fully:
@@ -95,6 +96,11 @@ class Line:
     def place(self, along_mm: ArrayLike, across_mm: ArrayLike = 0.0) -> Array:
         """The inverse of `project`."""
         return to_xy(self._band[0] + self._band[1] * (np.asarray(along_mm) + 1j * np.asarray(across_mm)))
+
+    def covers(self, crank_deg: Array) -> Array:
+        """Which crank angles are in the working range, on any turn, give or take a step or two."""
+        low, high = sorted(self.crank_deg)
+        return np.asarray((crank_deg - low + 0.2) % 360 <= high - low + 0.4)
 
     def along_mm(self, crank_deg: ArrayLike) -> Array:
         return self.project(self.linkage.pen(crank_deg))[0]

@@ -203,3 +203,10 @@ class Linkage(ABC):
                 "no defined speed. Keep the crank clear of it."
             )
         return solution
+
+
+def sweep_deg(linkage: Linkage, around_deg: float, count: int, margin_deg: float = 1e-3) -> Array:
+    """Crank angles over a full turn, or over as much as is free around one angle."""
+    low, high = linkage.free_range_deg(around_deg)
+    margin = min(margin_deg, (high - low) / 4)
+    return np.linspace(0, 360, count) if math.isinf(low) else np.linspace(low + margin, high - margin, count)

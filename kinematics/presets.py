@@ -5,16 +5,12 @@ import math
 
 from .errors import InputError
 from .exact import Hart, Peaucellier, Rhombus, Sarrus
+from .families import zero_curvature_link
 from .fourbar import FourBar
 from .line import Line
 from .linkage import Linkage
 
 KINDS: dict[str, type[Linkage]] = {cls.kind: cls for cls in (FourBar, Peaucellier, Hart, Rhombus, Sarrus)}
-
-
-def zero_curvature_link(frame: float) -> float:
-    """The length of the two equal links that makes the path flat at mid-stroke (Natesan 8.10 and 8.19)."""
-    return float((1 + frame) ** 1.5 / 2)
 
 
 _FLAT = zero_curvature_link(2)
@@ -35,7 +31,10 @@ PRESETS = tuple(_PRESETS)
 
 
 def preset(name: str, stroke_mm: float = 120.0) -> Line:
-    """A named linkage, scaled so that its line is `stroke_mm` long. The linkage is the result's `.linkage`."""
+    """A named linkage, scaled so that its line is `stroke_mm` long.
+
+    The linkage is the result's `.linkage`.
+    """
     if name not in _PRESETS:
         close = difflib.get_close_matches(name.lower(), PRESETS, n=1)
         hint = f'Did you mean "{close[0]}"? ' if close else ""

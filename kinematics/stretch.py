@@ -11,8 +11,11 @@ from .linkage import Linkage
 from .plane import Array, bisect, to_complex
 
 
-def window_widths(points: Array) -> tuple[Array, Array]:
-    """Band width and chord of each row of complex points; infinitely wide where the pen turns back."""
+def window_widths(points: Array, onward: bool = True) -> tuple[Array, Array]:
+    """Band width and chord of each row of complex points.
+
+    With `onward`, a pen that turns back is infinitely wide.
+    """
     chord = points[:, -1] - points[:, 0]
     length = np.maximum(np.abs(chord), 1e-150)
     z = (points - points[:, :1]) * (np.conj(chord) / length)[:, None]
@@ -23,7 +26,7 @@ def window_widths(points: Array) -> tuple[Array, Array]:
         top, bottom = across.argmax(axis=1), across.argmin(axis=1)
         slope, step = slope + step * np.sign(x[rows, top] - x[rows, bottom]), step / 2
     width = np.ptp(y - slope[:, None] * x, axis=1) / np.hypot(1, slope)
-    return np.where((np.diff(x, axis=1) > 0).all(axis=1), width, np.inf), length
+    return np.where((np.diff(x, axis=1) > 0).all(axis=1) | (not onward), width, np.inf), length
 
 
 def _spans(linkage: Linkage, margin_deg: float) -> list[tuple[float, float]]:

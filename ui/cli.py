@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import geometry, hardware, motion
+from .commands import design, geometry, hardware, measure, motion, show
 
 SETTINGS = {"help_option_names": ["-h", "--help"]}
 app = typer.Typer(
@@ -19,10 +19,17 @@ app = typer.Typer(
     context_settings=SETTINGS,
 )
 for command in (
+    show.demo,
     geometry.init,
     geometry.trace,
+    geometry.analyze,
+    geometry.compare,
+    design.design,
     motion.plan,
     motion.run,
+    measure.calibrate,
+    measure.check,
+    show.serve,
     hardware.doctor,
 ):
     app.command()(command)

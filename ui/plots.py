@@ -45,6 +45,8 @@ def _thinned(series: Series) -> tuple[Array, Array]:
     if len(x) <= MAX_POINTS:
         return x, y
     size = -(-2 * len(x) // MAX_POINTS)
+    if series.style == ".":  # a cloud of extremes would look hollow
+        return x[:: size // 2], y[:: size // 2]
     runs = np.pad(y, (0, -len(y) % size), "edge").reshape(-1, size)
     kept = (
         np.sort([runs.argmin(axis=1), runs.argmax(axis=1)], axis=0).T + size * np.arange(len(runs))[:, None]
@@ -53,9 +55,15 @@ def _thinned(series: Series) -> tuple[Array, Array]:
 
 
 def chart(
-    x_label: str, y_label: str, series: Sequence[Series], *, band: float | None = None, equal: bool = False
+    x_label: str,
+    y_label: str,
+    series: Sequence[Series],
+    *,
+    band: float | None = None,
+    equal: bool = False,
+    zero: bool = False,
 ) -> str:
-    """`band` shades plus and minus that much about zero."""
+    """`band` shades plus and minus that much about zero; `zero` keeps the x axis in view."""
     figure, axes = _axes(6.0, 3.4)
     lines = [
         axes.plot(
@@ -70,6 +78,8 @@ def chart(
     ]
     if band:
         axes.axhspan(-band, band, color="#e8f1fb", zorder=0)
+    if zero:
+        axes.axhline(0, color=FAINT, linewidth=0.6)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6eaf0", linewidth=0.6)

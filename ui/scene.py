@@ -1,11 +1,11 @@
 """What a browser needs to draw a linkage at any crank angle."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from ..kinematics import Line
+from ..kinematics.linkage import sweep_deg
 from ..kinematics.plane import Array
 
 
@@ -15,8 +15,7 @@ def listed(values: Array, decimals: int = 3) -> Any:
 
 
 def reach_deg(line: Line, count: int = 361) -> Array:
-    low, high = line.linkage.free_range_deg(sum(line.crank_deg) / 2)
-    return np.linspace(0, 360, count) if math.isinf(low) else np.linspace(low + 1e-3, high - 1e-3, count)
+    return sweep_deg(line.linkage, sum(line.crank_deg) / 2, count)
 
 
 def scene(line: Line) -> dict[str, Any]:

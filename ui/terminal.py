@@ -4,7 +4,10 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .summaries import Section
 
 
 def _plain(text: str) -> str:
@@ -25,7 +28,16 @@ def show_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:
+def show(section: "Section") -> None:
+    _show_table(None, section.facts)
+    for header, rows in section.tables:
+        if rows:
+            print()
+            _show_table(header, rows)
+    warn(section.notes)
+
+
+def _show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -41,7 +53,10 @@ def show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> N
     )
     for row in rows:
         table.add_row(*(Text(_plain(cell), style=colours.get(cell, "")) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 120).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 110)
+    with console.capture() as captured:
+        console.print(table)
+    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n", flush=True)
 
 
 @contextlib.contextmanager

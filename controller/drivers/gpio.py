@@ -140,5 +140,8 @@ class GpioDriver(Driver):
 
     def notes(self) -> list[str]:
         late = self._pulser.lateness
-        timing = f"Steps were late by {1e6 * late.total_s / max(late.steps, 1):.0f} us on average, and {1e6 * late.worst_s:.0f} us at worst."
+        timing = (
+            f"Steps were late by {1e6 * late.total_s / max(late.steps, 1):.0f} us on average, and "
+            f"{1e6 * late.worst_s:.0f} us at worst."
+        )
         return [timing] * bool(late.steps) + self._inputs.notes()

@@ -87,7 +87,8 @@ class GrblDriver(Driver):
     def check_span(self, low_step: int, high_step: int) -> None:
         if max(-low_step, high_step) > EXACT_STEPS:
             raise InputError(
-                f"GRBL counts steps exactly only within {EXACT_STEPS} of where it was powered up. Ask for fewer "
+                f"GRBL counts steps exactly only within {EXACT_STEPS} of where it was powered up. Ask "
+                "for fewer "
                 "turns, turn back the other way, or power it off and on to rebase it."
             )
 
@@ -104,7 +105,8 @@ class GrblDriver(Driver):
                 # Waking from the sleep that releases the motor always raises an alarm.
                 if not (self._asleep or self.rig.settings.driver.unlock):
                     raise RigFault(
-                        "GRBL is locked by an alarm. Find out why; then send $X from a serial monitor. If it is "
+                        "GRBL is locked by an alarm. Find out why; then send $X from a serial "
+                        "monitor. If it is "
                         "only that homing is enabled ($22=1), set [driver] unlock = true."
                     )
                 grbl.send(["$X"])
@@ -200,7 +202,8 @@ class GrblDriver(Driver):
         notes = self._inputs.notes()
         if self._took_s > 1.05 * self._planned_s + 0.1:
             notes.append(
-                f"GRBL took {self._took_s:.2f} s over a plan of {self._planned_s:.2f} s. Raising $120 shortens its ramps."
+                f"GRBL took {self._took_s:.2f} s over a plan of {self._planned_s:.2f} s. Raising $120 "
+                "shortens its ramps."
             )
         if self._grbl.settings.get(1) != 255:
             notes.append(

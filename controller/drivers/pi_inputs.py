@@ -20,7 +20,8 @@ def pin_errors() -> Iterator[None]:
         yield
     except Exception as error:  # each of gpiozero's back ends has exceptions of its own
         raise RigFault(
-            f"The Pi's pins cannot be used ({error}). On a Pi, install lgpio (`sudo apt install python3-lgpio`, or "
+            f"The Pi's pins cannot be used ({error}). On a Pi, install lgpio (`sudo apt install "
+            "python3-lgpio`, or "
             "the pi extra), join the gpio group, and run from a folder that you can write to."
         ) from None
 
@@ -115,7 +116,8 @@ class PiInputs:
                 self._buses[column] = stack.enter_context(smbus2.SMBus(sensor.i2c_bus))
             except (OSError, ImportError) as error:
                 raise RigFault(
-                    f"I2C bus {sensor.i2c_bus} cannot be opened ({error}). Enable I2C in raspi-config, and join the i2c group."
+                    f"I2C bus {sensor.i2c_bus} cannot be opened ({error}). Enable I2C in raspi-config, "
+                    "and join the i2c group."
                 ) from None
 
     def counts(self) -> list[float]:

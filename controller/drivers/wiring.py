@@ -25,7 +25,8 @@ def board_inputs(rig: RigFile) -> dict[str, str]:
         if not free:
             raise rig.error(
                 section,
-                "the board has no input left for it: it reads one AS5600, an encoder on input 1, and an encoder or indicator on input 2.",
+                "the board has no input left for it: it reads one AS5600, an encoder on input 1, and "
+                "an encoder or indicator on input 2.",
             )
         taken[free[0]] = column
     names = {
@@ -41,7 +42,10 @@ def magnet_problem(status: int | None) -> str | None:
     if not status & MAGNET_SEEN:
         return "The AS5600 sees no magnet. Centre a diametrically magnetised one 0.5 to 3 mm from the chip."
     if status & (MAGNET_WEAK | MAGNET_STRONG):
-        return f"The AS5600's magnet is too {'weak. Move it closer' if status & MAGNET_WEAK else 'strong. Move it away'}."
+        return (
+            "The AS5600's magnet is too "
+            f"{'weak. Move it closer' if status & MAGNET_WEAK else 'strong. Move it away'}."
+        )
     return None
 
 

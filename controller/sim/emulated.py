@@ -15,7 +15,10 @@ STROKE_S = 3.0
 
 
 def wire(emulator: Emulator, rig: RigFile, *, reset_on_open: bool = True) -> None:
-    """Load the tables and start the chip. With home method "here", each connection finds the crank at home."""
+    """Load the tables and start the chip.
+
+    With home method "here", each connection finds the crank at home.
+    """
     settings, truth, inputs = rig.settings, Truth(rig), board_inputs(rig)
     motor, driver = settings.motor, settings.driver
     slips = [fault for fault in settings.sim.faults if fault.cause in ("lost_steps", "hub_slip")]

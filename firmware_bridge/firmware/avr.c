@@ -48,7 +48,8 @@ ISR(TIMER1_COMPA_vect, ISR_NAKED) {
              /* An event that is already due fires at once, not a whole timer period later. */
              "lds r30, %[count]\n lds r31, %[count]+1\n adiw r30, 20\n"
              "cp r24, r30\n cpc r25, r31\n brpl 2f\n movw r24, r30\n"
-             "2: sts %[compare]+1, r25\n sts %[compare], r24\n"
+             /* simavr can miss a match in the timer's first 3 ticks; rounding up costs under 0.2 us. */
+             "2: ori r24, 3\n sts %[compare]+1, r25\n sts %[compare], r24\n"
              "3: lds r24, %[loops]\n 4: dec r24\n brne 4b\n"
              "sbis %[flags], %[high]\n cbi %[port], 2\n sbic %[flags], %[high]\n sbi %[port], 2\n"
              "pop r25\n" RESTORE
@@ -82,7 +83,7 @@ void board_enable(bool level) {
 uint8_t board_buttons(void) { return (uint8_t)~PINB >> 1 & (SWITCH_LOW | BUTTON_LOW); }
 
 void board_start_timer(uint16_t first) {
-    OCR1A = first;
+    OCR1A = first | 3;
     TIFR1 = _BV(OCF1A);
     TIMSK1 = _BV(OCIE1A);
 }

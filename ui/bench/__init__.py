@@ -1,0 +1,1 @@
+"""The bench page: see and drive a rig from a browser."""

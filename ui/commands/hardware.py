@@ -23,7 +23,8 @@ def doctor(rig: RigPath, json: Json = False) -> None:
         findings.append(finding)
         if not json:
             say(
-                f"{({True: 'ok  ', False: 'FAIL', None: 'look'})[finding.passed]}  {finding.name}: {finding.detail}"
+                f"{({True: 'ok  ', False: 'FAIL', None: 'look'})[finding.passed]}  {finding.name}: "
+                f"{finding.detail}"
             )
     passed = all(finding.passed is not False for finding in findings)
     if json:
@@ -72,14 +73,11 @@ def sketch(
     force: Force = False,
 ) -> None:
     """Write the firmware as a folder for the Arduino IDE."""
-    from ...controller.files import cannot_write, write_text
+    from ...controller.files import make_folder, write_text
     from ...firmware_bridge.toolchain import sketch_files
 
     files = sketch_files(out.resolve().name)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise cannot_write(out, error) from None
+    make_folder(out)
     for name in files:
         check_new(out / name, force)
     for name, text in files.items():

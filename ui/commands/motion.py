@@ -145,8 +145,8 @@ def run(
 ) -> None:
     """Home, go to the motion's start, move, and log the readings."""
     from ...controller import RigFault, RigFile
-    from ..summaries import run_facts
-    from ..terminal import progress_bar, show_json, show_table, warn
+    from ..summaries import run_summary
+    from ..terminal import progress_bar, show, show_json, warn
 
     rig_file = RigFile.load(rig)
     check_outputs([out, report], [rig, file])
@@ -162,11 +162,13 @@ def run(
                 raise
             result, fault = error.run, error
         ended = opened.crank_deg
-    warn(result.notes)
     if report:
-        from ..report import run_section, write_report
+        from ..figures import run_section
+        from ..report import write_report
 
         write_report(report, rig_file, [run_section(rig_file, result, motion.capitalize())])
+    if json or fault:
+        warn(result.notes)
     if json:
         keys = ("outcome", "duration_s", "rows", "max_following_deg", "notes")
         show_json(
@@ -175,6 +177,8 @@ def run(
         )
     elif not fault:
         written = [(label, str(path)) for label, path in (("run log", out), ("report", report)) if path]
-        show_table(None, [*run_facts(rig_file, result), ("crank now at", f"{ended:.2f} deg"), *written])
+        section = run_summary(rig_file, result, motion)
+        section.facts += [("crank now at", f"{ended:.2f} deg"), *written]
+        show(section)
     if fault:
         raise fault

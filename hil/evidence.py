@@ -1,0 +1,92 @@
+"""A log's readings beside what the rig file predicts for each, sensor delays allowed for."""
+
+import numpy as np
+
+from ..calibration import Measurements
+from ..calibration.measurements import MEASURED
+from ..calibration.series import SETTLED_S
+from ..controller import RigFile
+from ..controller.drivers.grbl import GrblDriver
+from ..controller.pen import Pen, measured_pen
+from ..controller.runlog import Readings
+from ..controller.sensors import column_sensors, predict
+from ..kinematics.linkage import sweep_deg
+from ..kinematics.plane import Array, to_complex
+
+
+class Evidence:
+    """`crank` is the reference angle: the commanded one, else the measured one, else the nearest on
+    the path.
+    """
+
+    def __init__(self, rig: RigFile, found: Measurements) -> None:
+        table = found.columns
+        self.rig = rig
+        self.sensors = column_sensors(rig)
+        self.reference = next((name for name in ("commanded_deg", "crank_deg") if name in table), None)
+        self.timed = "t_s" in table
+        t = table.get("t_s", np.arange(float(len(found))))
+        crank = table[self.reference] if self.reference else _nearest_crank(rig, table, len(found))
+        known = np.isfinite(t + crank)
+        self.t, self.crank = t[known], crank[known]
+        self.timed = self.timed and bool((np.diff(self.t) >= 0).all())
+        self.readings: Readings = {name: table[name][known] for name in MEASURED if name in table}
+        self.seen_at: Readings = {}  # the reference angle at the moment that each reading is of
+        own_delay = self.delay_s("crank_deg") if self.reference == "crank_deg" else 0.0
+        for name, values in self.readings.items():
+            self.seen_at[name] = self._earlier(self.delay_s(name) - own_delay)
+            if (
+                name in self.sensors
+                and self.sensors[name].slow
+                and self.timed
+                and np.median(np.diff(self.t, prepend=0)) < SETTLED_S
+            ):
+                values[self._earlier(SETTLED_S) != self.crank] = np.nan
+        latency = GrblDriver.latency_s if rig.settings.driver.kind == "grbl" else 0.0
+        self.blur_deg = float(np.abs(self.crank - self._earlier(latency)).max(initial=0))
+
+    def delay_s(self, column: str) -> float:
+        return self.sensors[column].delay_s if column in self.sensors else 0.0
+
+    def doubt(self, column: str) -> float:
+        """How far a sound sensor may read from the truth: a count, and four times its declared noise."""
+        sensor = self.sensors.get(column)
+        return sensor.resolution + 4 * sensor.noise if sensor else 0.0
+
+    def predicted(self, column: str, like: str | None = None) -> Array:
+        """A channel as the model has it, at the moments of its own readings or those of another channel."""
+        return predict(self.rig.linkage, self.rig.line, self.seen_at[like or column])[column]
+
+    def pen(self) -> tuple[Pen, float, float]:
+        """The measured pen, and how far the sensors' doubt can move it along and across."""
+        pen, doubt = measured_pen(self.rig, self.readings), np.zeros(2)
+        for column in pen.columns:
+            moved = measured_pen(
+                self.rig, self.readings | {column: self.readings[column] + self.doubt(column)}
+            )
+            for axis, (a, b) in enumerate(((moved.along_mm, pen.along_mm), (moved.across_mm, pen.across_mm))):
+                if a is not None and b is not None:
+                    doubt[axis] += np.nan_to_num(np.abs(a - b)).max(initial=0)
+        return pen, float(doubt[0]), float(doubt[1])
+
+    def on_line(self) -> Array:
+        return self.rig.line.covers(self.crank)
+
+    def _earlier(self, seconds: float) -> Array:
+        return (
+            np.interp(self.t - seconds, self.t, self.crank)
+            if seconds and self.timed and len(self.t)
+            else self.crank
+        )
+
+
+def _nearest_crank(rig: RigFile, table: Readings, rows: int) -> Array:
+    crank = np.full(rows, np.nan)
+    if "x_mm" in table:
+        from scipy.spatial import KDTree
+
+        deg = sweep_deg(rig.linkage, sum(rig.line.crank_deg) / 2, 200_001)
+        points = np.stack([table["x_mm"], table["y_mm"]], axis=-1)
+        seen = np.isfinite(to_complex(points))
+        crank[seen] = deg[KDTree(rig.linkage.pose(deg, nearest=True).pen).query(points[seen])[1]]
+    return crank

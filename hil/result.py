@@ -1,0 +1,176 @@
+"""A verdict, and its stored forms."""
+
+import json
+import math
+import re
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+from xml.etree import ElementTree
+
+from ..calibration import Measurements
+from ..controller import InputError
+from ..controller.files import PathLike, decode, read_bytes, write_text
+
+FORMAT = 1
+_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+@dataclass(frozen=True)
+class Check:
+    """`value` has had `allowance` for the sensors taken off.
+
+    It is None, and the check fails, if it was not measured.
+    """
+
+    name: str
+    value: float | None
+    unit: str
+    limit: float
+    passed: bool
+    allowance: float = 0.0
+    note: str = ""
+    baseline: float | None = None
+
+    @property
+    def outcome(self) -> str:
+        return "pass" if self.passed else "NOT MEASURED" if self.value is None else "FAIL"
+
+    def __str__(self) -> str:
+        value = "not measured" if self.value is None else f"{self.value:.3f} {self.unit}"
+        return f"{self.name}: {value}, limit {self.limit:g} {self.unit}" + (
+            f" ({self.note})" if self.note else ""
+        )
+
+
+@dataclass(frozen=True)
+class Cause:
+    """`began_s` is None for a fault that was there when the log began."""
+
+    cause: str
+    size: float | None
+    unit: str
+    evidence: str
+    advice: str
+    began_s: float | None = None
+    where: str | None = None  # the channel or the link
+    settled_by: str | None = None  # a sensor that would tell this cause from the others named
+
+    def __str__(self) -> str:
+        doubt = (
+            f" To tell this from the other cause named, add a sensor: {self.settled_by}."
+            if self.settled_by
+            else ""
+        )
+        return f"{self.cause}: {self.evidence}. {self.advice}{doubt}"
+
+
+@dataclass(frozen=True)
+class Trend:
+    """One check over an endurance run. `values` holds the worst of each `every` cycles."""
+
+    first: float
+    last: float
+    per_cycle: float
+    every: int
+    values: list[float]
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """`diagnosis` is empty for a pass, and otherwise has the likeliest cause first."""
+
+    rig: str
+    source: str
+    checks: list[Check]
+    diagnosis: list[Cause]
+    notes: list[str] = field(default_factory=list)
+    cycles: int = 1
+    trends: dict[str, Trend] = field(default_factory=dict)
+    _measurements: Measurements | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks) and all(check.passed for check in self.checks)
+
+    def __str__(self) -> str:
+        lines = [f"{self.rig} {'passed' if self.passed else 'failed'} on {self.source}"]
+        lines += [f"  {check.outcome:<12} {check}" for check in self.checks]
+        return "\n".join(lines + [f"  {cause}" for cause in self.diagnosis])
+
+    def against(self, baseline: "CheckResult") -> "CheckResult":
+        """With each check's earlier value beside it. The verdict still rests on the limits alone."""
+        earlier = {check.name: check.value for check in baseline.checks}
+        return replace(
+            self, checks=[replace(check, baseline=earlier.get(check.name)) for check in self.checks]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "passed": self.passed,
+            "rig": self.rig,
+            "source": self.source,
+            "checks": [asdict(check) for check in self.checks],
+            "diagnosis": [asdict(cause) for cause in self.diagnosis],
+            "notes": self.notes,
+            "cycles": self.cycles,
+            "trends": {name: asdict(trend) for name, trend in self.trends.items()},
+        }
+
+    def save(self, path: PathLike) -> None:
+        write_text(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "CheckResult":
+        text = decode(read_bytes(path, 16 << 20))
+        try:
+            data = json.loads(text)
+            if data["format"] != FORMAT:
+                raise InputError(
+                    f"{path}: is a check result of format {data['format']}; this linkrig reads format "
+                    f"{FORMAT}. Upgrade linkrig."
+                )
+            checks = [Check(**check) for check in data["checks"]]
+            if not all(check.value is None or math.isfinite(check.value) for check in checks):
+                raise ValueError("a value is not finite")
+            trends = {name: Trend(**trend) for name, trend in data["trends"].items()}
+            return cls(
+                data["rig"],
+                data["source"],
+                checks,
+                [Cause(**c) for c in data["diagnosis"]],
+                data["notes"],
+                data["cycles"],
+                trends,
+            )
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(
+                f"{path}: is not a check result ({error}). Make one with `linkrig check -o FILE`."
+            ) from None
+
+    def to_junit(self) -> str:
+        def add(
+            parent: ElementTree.Element, tag: str, text: str = "", **attributes: object
+        ) -> ElementTree.Element:
+            element = ElementTree.SubElement(
+                parent, tag, {k: _NOT_XML.sub("\ufffd", str(v)) for k, v in attributes.items()}
+            )
+            element.text = _NOT_XML.sub("\ufffd", text) or None
+            return element
+
+        root, failures = ElementTree.Element("testsuites"), sum(not check.passed for check in self.checks)
+        suite = add(
+            root, "testsuite", name=self.rig, tests=len(self.checks), failures=failures, errors=0, skipped=0
+        )
+        for check in self.checks:
+            case = add(suite, "testcase", classname="linkrig.check", name=check.name)
+            if not check.passed:
+                add(case, "failure", "\n".join(map(str, self.diagnosis)), message=check)
+            add(case, "system-out", str(check))
+        add(suite, "system-out", "\n".join([f"Checked on {self.source}.", *self.notes]))
+        ElementTree.indent(root)
+        return (
+            '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
+        )

@@ -1,0 +1,1 @@
+"""Oracles, stand-ins and studies that the tests and the benchmarks share."""

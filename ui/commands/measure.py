@@ -1,0 +1,187 @@
+"""calibrate and check."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .motion import open_rig
+from .options import (
+    Columns,
+    Fps,
+    Json,
+    Realtime,
+    Report,
+    RigPath,
+    Sheet,
+    Track,
+    Units,
+    check_outputs,
+    output,
+    reader_options,
+)
+
+Log = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the readings that are taken live.")]
+
+
+def calibrate(
+    rig: RigPath,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Measurements. Without any, the rig is driven."),
+    ] = None,
+    out: Annotated[Path | None, output("The calibrated rig file.", "RIG2")] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=VALUE]", help="Hold a parameter at a value, or as drawn."),
+    ] = None,
+    manual: Annotated[
+        str | None,
+        typer.Option(metavar="CHANNEL", help="Stop and ask for readings of along, across, pen, ..."),
+    ] = None,
+    log: Log = None,
+    mirror: Annotated[
+        bool | None,
+        typer.Option("--mirror/--no-mirror", help="Whether the film is mirrored. Default: find out."),
+    ] = None,
+    columns: Columns = None,
+    unit: Units = None,
+    track: Track = None,
+    sheet: Sheet = None,
+    fps: Fps = None,
+    realtime: Realtime = False,
+    report: Report = None,
+    json: Json = False,
+) -> None:
+    """Find a built linkage's real dimensions, and the change that would help most."""
+    from ... import calibration
+    from ...calibration.collect import ask_at_stops, sweep
+    from ...calibration.fit import checked_fixes
+    from ...controller import InputError, RigFile
+    from ...controller.sensors import COLUMNS
+    from ...controller.validation import unknown
+    from ..summaries import calibration_summary
+    from ..terminal import progress_bar, show, show_json, warn
+
+    rig_file = RigFile.load(rig)
+    if files and (manual or log):
+        raise InputError("--manual and --log are for taking readings now; they do not go with a FILE.")
+    if manual and manual not in COLUMNS:
+        raise InputError(f"--manual: {unknown('channel', manual, COLUMNS)}")
+    series = log or rig.with_suffix(f".{manual}.csv")
+    check_outputs([out, report, series if manual else log], [rig, *(files or [])])
+    fixes = checked_fixes(rig_file, dict(map(_fix, fix or [])))
+    options = reader_options(columns, unit, track=track, sheet=sheet, fps=fps)
+    sources = [calibration.read_measurements(path, rig_file, **options) for path in files or []]
+    if not files:
+        with open_rig(rig_file, realtime) as opened:
+            if manual:
+                warn([f"answers are kept in {series}; the same command carries on from there."])
+                sources = [ask_at_stops(opened, manual, series, _ask)]
+            else:
+                with progress_bar("measuring") as progress:
+                    sources = [calibration.Measurements.of(sweep(opened, log, progress))]
+    found = calibration.calibrate(rig_file, *sources, fix=fixes, mirror=mirror)
+    if out:
+        found.save(out)
+    if report:
+        from ..figures import calibration_section
+        from ..report import write_report
+
+        write_report(report, rig_file, [calibration_section(rig_file, found)])
+    if json:
+        warn(found.notes)
+        show_json(found.to_dict())
+    else:
+        section = calibration_summary(rig_file, found)
+        section.facts.append(("calibrated rig file", str(out) if out else "not written; name one with -o"))
+        show(section)
+
+
+def _fix(text: str) -> tuple[str, float | None]:
+    from ...controller import InputError
+
+    name, given, value = text.partition("=")
+    try:
+        return name.strip(), float(value) if given else None
+    except ValueError:
+        raise InputError(f'--fix {text}: "{value}" is not a number. Write it as, say, frame=60.25.') from None
+
+
+def _ask(prompt: str) -> float | None:
+    from ...calibration.cells import clean, number
+
+    while True:
+        print(f"{prompt} (or skip): ", end="", file=sys.stderr, flush=True)
+        if not (answer := sys.stdin.readline()):
+            raise KeyboardInterrupt
+        if answer.strip().lower() == "skip":
+            return None
+        value = number(clean(answer))
+        if value is not None and math.isfinite(value) and answer.strip()[-1].isdigit():
+            return value
+        print("That is not a plain number.", file=sys.stderr)
+
+
+def check(
+    rig: RigPath,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A recorded log. Without one, the rig is driven.")
+    ] = None,
+    out: Annotated[Path | None, output("Store the result as JSON, for --baseline.")] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    baseline: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An earlier result, to show wear.")
+    ] = None,
+    cycles: Annotated[int, typer.Option(metavar="N", help="Repeat the live check, and show the trend.")] = 1,
+    log: Log = None,
+    align: Annotated[bool, typer.Option("--align", help="Fit a camera's shift and turn first.")] = False,
+    columns: Columns = None,
+    unit: Units = None,
+    track: Track = None,
+    sheet: Sheet = None,
+    fps: Fps = None,
+    realtime: Realtime = False,
+    report: Report = None,
+    json: Json = False,
+) -> None:
+    """Hold a rig or a log to the rig file's limits, and name the fault if it fails."""
+    from ... import hil
+    from ...calibration import read_measurements
+    from ...controller import RigFile
+    from ...controller.files import write_text
+    from ...hil.checking import limits_of
+    from ..summaries import check_summary
+    from ..terminal import progress_bar, show, show_json, warn
+
+    rig_file = RigFile.load(rig)
+    limits_of(rig_file)
+    check_outputs([out, junit, report, log], [rig, file, baseline])
+    earlier = hil.CheckResult.load(baseline) if baseline else None
+    if file:
+        found = read_measurements(
+            file, rig_file, **reader_options(columns, unit, track=track, sheet=sheet, fps=fps)
+        )
+        result = hil.check(rig_file, found, cycles=cycles, log=log, align=align)
+    else:
+        with open_rig(rig_file, realtime) as opened, progress_bar("checking") as progress:
+            result = hil.check(opened, cycles=cycles, log=log, align=align, progress=progress)
+    result = result.against(earlier) if earlier else result
+    if out:
+        result.save(out)
+    if junit:
+        write_text(junit, result.to_junit())
+    if report:
+        from ..figures import check_section
+        from ..report import write_report
+
+        write_report(report, rig_file, [check_section(rig_file, result)])
+    if json:
+        warn(result.notes)
+        show_json(result.to_dict())
+    else:
+        show(check_summary(result))
+    if not result.passed:
+        raise typer.Exit(1)

@@ -1,0 +1,29 @@
+// A small live chart: a shaded band about zero, and paths of [x, y] points.
+"use strict";
+
+function ticks(low, high, count) {
+  const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough), found = [];
+  for (let n = Math.ceil(low / step - 1e-9); n * step <= high + 1e-9; n++) found.push(+(n * step).toPrecision(6));
+  return found;
+}
+
+function drawStrip(svg, [low, high], band, paths) {
+  const { width, height } = svg.getBoundingClientRect(), left = 42, bottom = height - 20;
+  const reach = 1.2 * Object.values(paths).flat().reduce((most, [, y]) => Math.max(most, Math.abs(y)), band);
+  const px = (x) => left + ((x - low) / (high - low)) * (width - left - 12);
+  const py = (y) => 4 + ((1 - y / reach) * (bottom - 4)) / 2;
+  svg.replaceChildren();
+  svgElement(svg, "rect", { class: "band", x: left, width: px(high) - left, y: py(band), height: py(-band) - py(band) });
+  for (const y of ticks(-reach, reach, 6)) {
+    svgElement(svg, "path", { class: "rule", d: `M${left} ${py(y)}H${px(high)}` });
+    svgElement(svg, "text", { x: left - 6, y: py(y) + 4, "text-anchor": "end" }).textContent = y;
+  }
+  for (const x of ticks(low, high, Math.max(3, width / 70))) {
+    svgElement(svg, "text", { x: px(x), y: height - 4, "text-anchor": "middle" }).textContent = x;
+  }
+  for (const [name, points] of Object.entries(paths)) {
+    const placed = points.map(([x, y]) => (x === null || y === null ? [null, null] : [px(x).toFixed(1), py(y).toFixed(1)]));
+    svgElement(svg, "path", { class: name, d: pathThrough(placed) });
+  }
+}
