@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from typing import IO
 from datetime import datetime, time, timedelta
 
 from ..controller.files import PathLike, encoding_of
@@ -39,7 +40,7 @@ def read_lines(path: PathLike, sheet: str | None) -> Iterator[str]:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
 
 
-def _workbook_lines(file: io.BufferedReader, wanted: str | None) -> Iterator[str]:
+def _workbook_lines(file: IO[bytes], wanted: str | None) -> Iterator[str]:
     import openpyxl
 
     try:

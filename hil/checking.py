@@ -79,7 +79,9 @@ def check(
                 worst[each.name] = each
         if not result.passed:
             break
-    if rig.crank_deg is not None:
+    if astray := [cause.cause for cause in result.diagnosis if cause.cause in ("lost_steps", "hub_slip")]:
+        rig._make_safe(f"The check found {astray[0]}.")
+    elif rig.crank_deg is not None:
         rig._go_home()
     trends = {name: drift.trend() for name, drift in drifts.items() if cycles > 1}
     return replace(

@@ -73,11 +73,9 @@ class Evidence:
         return self.rig.line.covers(self.crank)
 
     def _earlier(self, seconds: float) -> Array:
-        return (
-            np.interp(self.t - seconds, self.t, self.crank)
-            if seconds and self.timed and len(self.t)
-            else self.crank
-        )
+        if not (seconds and self.timed and len(self.t)):
+            return np.asarray(self.crank)
+        return np.asarray(np.interp(self.t - seconds, self.t, self.crank))
 
 
 def _nearest_crank(rig: RigFile, table: Readings, rows: int) -> Array:

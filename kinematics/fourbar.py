@@ -36,7 +36,6 @@ class FourBar(Linkage):
 
     kind = "fourbar"
     pivots = ("O", "Q")
-    bars = (("O", "A"), ("Q", "B"), ("A", "B"), ("A", "pen"), ("B", "pen"))
     _lengths = ("frame", "crank", "coupler", "rocker")
     _rocker = ("Q", "B")
     _coupler = ("A", "B")
@@ -45,6 +44,14 @@ class FourBar(Linkage):
         super().__post_init__()
         if self.assembly not in ("left", "right"):
             raise InputError(f'assembly must be "left" or "right"; got {self.assembly!r}.')
+
+    @property
+    def bars(self) -> tuple[tuple[str, str], ...]:  # type: ignore[override]
+        """The coupler is a triangle, or one bar if the pen is about in line with its pins."""
+        (u, v), arms = self.point, (("O", "A"), ("Q", "B"))
+        if abs(v) > 0.02 * self.coupler:
+            return *arms, ("A", "B"), ("A", "pen"), ("B", "pen")
+        return *arms, ("pen" if u < 0 else "A", "pen" if u > self.coupler else "B")
 
     def dimensions(self) -> dict[str, float]:
         return {**super().dimensions(), "point_u": self.point[0], "point_v": self.point[1]}

@@ -81,6 +81,7 @@ def calibration_summary(rig: RigFile, found: "Calibration") -> Section:
 
 def check_summary(result: "CheckResult") -> Section:
     baseline = any(check.baseline is not None for check in result.checks)
+    noted = any(check.note for check in result.checks)
 
     def change(value: float | None, earlier: float | None) -> tuple[str, ...]:
         return ("", "") if value is None or earlier is None else (f"{earlier:.3f}", f"{value - earlier:+.3f}")
@@ -93,7 +94,7 @@ def check_summary(result: "CheckResult") -> Section:
             c.unit,
             *change(c.value, c.baseline) * baseline,
             c.outcome,
-            c.note,
+            *(c.note,) * noted,
         )
         for c in result.checks
     ]
@@ -102,7 +103,18 @@ def check_summary(result: "CheckResult") -> Section:
     ]
     facts: Rows = [("verdict", "PASSED" if result.passed else "FAILED"), ("checked on", result.source)]
     tables: list[tuple[Sequence[str], Rows]] = [
-        (("check", "value", "limit", "unit", *("baseline", "change") * baseline, "outcome", "note"), checks),
+        (
+            (
+                "check",
+                "value",
+                "limit",
+                "unit",
+                *("baseline", "change") * baseline,
+                "outcome",
+                *("note",) * noted,
+            ),
+            checks,
+        ),
         ((f"over {result.cycles} cycles", "first", "last", "trend per cycle"), trends),
         (
             ("cause", "evidence, and what to do"),

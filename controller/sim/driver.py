@@ -36,6 +36,7 @@ class SimDriver(Driver):
         self._pending = Pending(iter(()), 0)
         self._heading = 1
         self._tick = 0
+        self._struck_at = -math.inf
         self._wall = time.monotonic()
         self._history = np.array([self.crank_deg])
         self._last_counts: dict[str, float] = {}
@@ -86,7 +87,8 @@ class SimDriver(Driver):
         self._pending.brake(self._now - (self.started_at or 0.0), motor.max_accel / motor.step_deg)
 
     def poll(self, horizon_s: float) -> Samples:
-        struck = self._strike_due_faults()
+        self._strike_due_faults()
+        struck = self._now < self._struck_at + 0.5  # so that the run loop reacts as soon as on a real rig
         end = self._now + (min(horizon_s, 0.02) if self._realtime or struck else horizon_s)
         end = min([end, *(when for when, _ in self._armed)])
         start = self.started_at or 0.0
@@ -153,7 +155,7 @@ class SimDriver(Driver):
             counts[column] = count % 4096 if kind == "as5600" else count
         return counts
 
-    def _strike_due_faults(self) -> bool:
+    def _strike_due_faults(self) -> None:
         due = [fault for when, fault in self._armed if when < self._now + self.sample_s]
         self._armed = [armed for armed in self._armed if armed[0] >= self._now + self.sample_s]
         for fault in due:
@@ -161,10 +163,9 @@ class SimDriver(Driver):
                 self._motor.extra_friction = 0.0
             else:
                 self._strike(fault)
-        return bool(due)
 
     def _strike(self, fault: Fault) -> None:
-        size, motor = fault_size(fault), self._motor
+        size, motor, self._struck_at = fault_size(fault), self._motor, self._now
         if fault.cause == "lost_steps":
             motor.angle -= self._heading * size * 2 * math.pi / self._settings.motor.steps_per_rev
         elif fault.cause == "hub_slip":

@@ -60,6 +60,14 @@ static avr_cycle_count_t next_edge(avr_t *chip, avr_cycle_count_t when, void *un
     return encoders_busy ? when + EDGE_CYCLES : 0;
 }
 
+static avr_cycle_count_t flip_both(avr_t *chip, avr_cycle_count_t when, void *unused) {
+    static int flipped;
+    (void)chip, (void)unused;
+    counts[INPUT1] += (flipped ^= 1) ? 2 : -2;
+    show_count(INPUT1);
+    return flipped ? when + EDGE_CYCLES - 20 : 0;
+}
+
 static void follow_motor(void) {
     crank = fmin(fmax(fmin(fmax(crank, motor - backlash / 2), motor + backlash / 2), low), high);
     int level = (tables[SWITCH] && lookup(SWITCH) > 0.5) == switch_closed_level;
@@ -195,6 +203,10 @@ int bench_command(const char *line) {
     if (sscanf(line, "button %d", &button_level) == 1) drive('B', 2, button_level), understood = 1;
     if (sscanf(line, "place %lf", &deg) == 1) place(deg), understood = 1;
     if (sscanf(line, "shift %lf", &deg) == 1) motor += deg, understood = 1;
+    if (!strcmp(line, "glitch")) { /* both lines of input 1 flip at once, and back */
+        avr_cycle_timer_register(avr, 1, flip_both, NULL);
+        understood = 1;
+    }
     for (int table = 0; table < TABLES; table++) {
         if (sscanf(line, "table %15s %1023[^\n]", name, path) == 2 && !strcmp(name, NAMES[table]))
             understood = load_table(table, path);

@@ -56,7 +56,7 @@ function showControls() {
     return;
   }
   setText("state", state.job ? JOBS[state.job] ?? "Busy" : homed ? "Ready" : "Not homed", `pill ${state.job ? "busy" : homed ? "ready" : ""}`);
-  const message = complaint ? { tone: "fail", text: complaint } : state.job ? { tone: "", text: "" } : state.message;
+  const message = complaint ? { tone: "fail", text: complaint } : state.job ? { tone: "soft", text: "STOP or Esc ends the motion at any time." } : state.message;
   setText("message", message.text, message.tone);
   setText("control", { yours: "This page is in control.", taken: "Another page is in control. You can watch, and stop.", free: "No page is in control yet." }[state.control]);
   byId("leave").hidden = state.control !== "yours";

@@ -1,0 +1,73 @@
+import contextlib
+import os
+import shutil
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+pytest_plugins = ["pytester"]
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def lacking(why):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(why)
+
+
+@pytest.fixture(scope="session")
+def need():
+    """Finds a program, or else skips the test; in CI, where everything is installed, fails it."""
+    return lambda name: shutil.which(name) or lacking(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory):
+    from linkrig.firmware_bridge import toolchain
+    from linkrig.firmware_bridge.errors import MissingTool
+
+    folder = tmp_path_factory.mktemp("firmware")
+    try:
+        (folder / "linkrig.hex").write_text(toolchain.build_firmware())
+        toolchain.build_emulator(folder / "emulator")
+    except MissingTool as error:
+        lacking(str(error))
+    return folder / "linkrig.hex", folder / "emulator"
+
+
+@pytest.fixture
+def stack():
+    with contextlib.ExitStack() as opened:
+        yield opened
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, and returns its status, stdout and stderr."""
+    import shlex
+
+    from linkrig.ui.cli import invoke
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        capsys.readouterr()
+        return invoke(shlex.split(line)), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def browser(need):
+    from playwright.sync_api import sync_playwright
+
+    program = need("chromium")
+    with sync_playwright() as playwright:
+        quiet = [
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            "--disable-quic",
+        ]
+        yield (started := playwright.chromium.launch(executable_path=program, args=quiet))
+        started.close()

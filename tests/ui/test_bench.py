@@ -1,0 +1,218 @@
+"""The bench page on the simulated rig: its guards over HTTP, and the page itself in Chromium."""
+
+import http.client
+import json
+import socket
+import threading
+import tomllib
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from linkrig.controller import Rig
+from linkrig.ui.bench import session
+from linkrig.ui.bench.server import Server, listen
+from support import rigs
+from support.benches import wait_for
+
+SLOW_STROKE = {"from": 0, "to": 120, "speed": 2}
+expect.set_options(timeout=60_000)
+
+
+class Served:
+    def __init__(self, stack, realtime=True, **changes):
+        self.rig = stack.enter_context(Rig.open(rigs.rig(**changes), realtime=realtime))
+        self.bench = stack.enter_context(session.Bench(self.rig))
+        server = Server(self.bench, stack.enter_context(listen("127.0.0.1", 0)), "127.0.0.1")
+        (thread := threading.Thread(target=server.run)).start()
+        stack.callback(thread.join)
+        stack.callback(setattr, server, "should_exit", True)
+        self.address, self.url = server.address, urlsplit(server.address)
+
+    def ask(self, path, values=None, client="a", token=True, **headers):
+        connection = http.client.HTTPConnection(self.url.netloc, timeout=30)
+        body = None if values is None else values if isinstance(values, bytes) else json.dumps(values)
+        connection.request(
+            "GET" if body is None else "POST",
+            f"{path}?client={client}&{self.url.query if token is True else token}",
+            body,
+            headers,
+        )
+        with connection.getresponse() as reply:
+            found = reply.status, reply.read().decode()
+        connection.close()
+        return found
+
+    def state(self, client="a"):
+        return json.loads(self.ask("/api/state", client=client)[1])
+
+    def moving(self):
+        assert self.ask("/api/command/home", {})[0] == 202
+        wait_for(lambda: not self.state()["job"])
+        assert self.ask("/api/command/stroke", SLOW_STROKE)[0] == 202
+        wait_for(lambda: self.state()["crank"] > 90.3)
+
+    def assert_stops(self):
+        wait_for(lambda: not self.bench.busy)
+        assert (
+            not self.rig._driver.enabled and self.rig.crank_deg is None and self.rig._driver.crank_deg < 200
+        )
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    """So that only the test of silence depends on how promptly this machine polls."""
+    monkeypatch.setattr(session, "SILENT_S", 600)
+
+
+@pytest.mark.parametrize(
+    "trick",
+    [
+        {"token": ""},
+        {"token": "token=guess"},
+        {"token": "token=%ff"},
+        {"Host": "other.example"},
+        {"Origin": "http://other.example"},
+        {"Origin": "null"},
+    ],
+    ids=str,
+)
+def test_nothing_is_read_or_moved_without_the_token_the_host_and_the_origin(stack, trick):
+    served = Served(stack)
+    for path, values in [
+        ("/", None),
+        ("/api/state", None),
+        ("/api/download/run.csv", None),
+        ("/api/command/home", {}),
+        ("/api/stop", {}),
+    ]:
+        assert served.ask(path, values, **trick)[0] == 403
+    assert served.bench.stops == 0 and not served.rig._driver.enabled
+    assert served.ask("/", Origin=f"http://{served.url.netloc}")[0] == 200
+
+
+def test_one_page_controls_while_others_watch_and_stop(stack, patient):
+    served = Served(stack)
+    served.moving()
+    assert (served.state("a")["control"], served.state("b")["control"]) == ("yours", "taken")
+    assert (
+        served.ask("/api/command/jog", {"deg": 1}, client="b")[0]
+        == served.ask("/api/command/jog", {"deg": 1})[0]
+        == 409
+    )
+    served.ask("/api/leave", {}, client="b")
+    assert served.state()["job"] == "stroke"
+    served.ask("/api/stop", {}, client="b")
+    served.assert_stops()
+    assert "Home the rig first" in served.ask("/api/command/stroke", SLOW_STROKE)[1]
+
+
+def test_the_motion_stops_when_its_page_goes_silent_even_if_others_watch(stack):
+    served = Served(stack)
+    served.moving()
+    wait_for(lambda: not served.state("b")["job"])
+    served.assert_stops()
+    assert "went silent" in served.state("b")["message"]["text"]
+
+
+def test_requests_pass_the_command_lines_limits(stack, patient):
+    served = Served(stack)
+    for name, values, status, message in [
+        ("stroke", SLOW_STROKE | {"speed": 900}, 400, "at most 376 mm/s"),
+        ("stroke", b'{"from": 0, "to": 120, "speed": NaN}', 400, "must be a number"),
+        ("stroke", b"[", 400, "JSON object"),
+        ("jog", {"deg": 720}, 400, "at most 30"),
+        ("spin", {}, 400, "no command"),
+        ("home", b" " * 3000, 413, "2048 bytes"),
+    ]:
+        reply = served.ask(f"/api/command/{name}", values)
+        assert reply[0] == status and message in reply[1]
+    assert not served.rig._driver.enabled
+
+
+def test_neither_a_flood_nor_a_stalled_client_holds_up_the_run_or_stop(stack, patient):
+    served = Served(stack)
+    served.moving()
+    stalled = stack.enter_context(socket.create_connection((served.url.hostname, served.url.port)))
+    stalled.sendall(
+        f"POST /api/command/home?client=c&{served.url.query} HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{{".encode()
+    )
+    assert any(served.ask("/api/command/jog", {"deg": 1})[0] == 429 for _ in range(300))
+    before = served.rig.crank_deg
+    wait_for(lambda: served.rig.crank_deg > before + 0.3)
+    assert served.ask("/api/stop", {})[0] == 200
+    served.assert_stops()
+
+
+def test_a_command_cannot_overtake_a_later_stop(stack):
+    bench = Served(stack).bench
+    arrived = bench.stops
+    bench.stop()
+    wait_for(lambda: not bench.busy)
+    with pytest.raises(session.Refused, match="STOP was pressed"):
+        bench.command("a", "home", {}, arrived)
+
+
+def opened(browser, served, **viewport):
+    page = browser.new_page(viewport=viewport or None)
+    page.problems = []
+    page.on("pageerror", lambda error: page.problems.append(error))
+    page.on(
+        "request",
+        lambda request: (
+            urlsplit(request.url).netloc == served.url.netloc or page.problems.append(request.url)
+        ),
+    )
+    page.goto(served.address)
+    expect(page.locator("#state")).to_have_text("Not homed")
+    page.get_by_role("button", name="Home").press("Enter")
+    expect(page.locator("#state")).to_have_text("Ready")
+    return page
+
+
+def test_on_a_phone_home_stroke_stop_in_mid_stroke_and_close(stack, patient, browser):
+    served = Served(stack)
+    page = opened(browser, served, width=360, height=640)
+    page.get_by_label("Speed").fill("200")
+    page.keyboard.press("Enter")
+    expect(page.locator("#message")).to_have_text("The stroke is done.")
+    expect(page.locator("#crank")).to_have_text("270.0°")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    for end in (
+        lambda: page.keyboard.press("Escape"),
+        lambda: page.click("#stop"),
+        lambda: page.goto("about:blank"),
+    ):
+        page.get_by_role("button", name="Home").click()
+        expect(page.locator("#message")).to_have_text("At home.")
+        page.get_by_label("Speed").fill("3")
+        page.get_by_role("button", name="Run stroke").click()
+        wait_for(lambda: (served.rig.crank_deg or 0) > 90.5)
+        page.evaluate("scrollTo(0, 9999)")
+        expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
+        end()
+        served.assert_stops()
+    assert page.problems == []
+
+
+def test_on_a_laptop_jog_calibrate_and_see_a_fault_named(stack, patient, browser):
+    served = Served(stack, realtime=False, sensors={"pen": rigs.CAMERA}, sim={"linkage": {"crank": 30.3}})
+    page = opened(browser, served)
+    page.get_by_label("Jog 10 degrees").click()
+    expect(page.locator("#crank")).to_have_text("100.0°")
+    page.get_by_role("button", name="Calibrate").click()
+    expect(page.locator("#message")).to_contain_text("Calibrated")
+    for name in ("report.html", "calibrated.toml"):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=name).click()
+    assert tomllib.loads(Path(download.value.path()).read_text())["linkage"]["crank"] == pytest.approx(
+        30.3, abs=0.02
+    )
+    page.get_by_role("button", name="Inject").click()
+    expect(page.locator("#message")).to_contain_text("now has a fault")
+    page.get_by_role("button", name="Check").click()
+    expect(page.locator("#result")).to_contain_text("lost 4 full steps at 2.0")
+    expect(page.locator("#state")).to_have_text("Not homed")
+    assert page.problems == []
