@@ -127,7 +127,7 @@ def _start(
         skipped = {name for name in problem.unknowns if "eccentricity" in name or name in fixed}
         skipped |= {"camera_scale" + series.suffix} if series.source.pen_unit == "mm" else set()
         misfit = problem.approach([name for name in problem.unknowns if name not in skipped])
-        return misfit * (1.5 if start.unusual else 1), start._replace(values=problem.values)
+        return misfit * 1.3**start.oddities, start._replace(values=problem.values)
 
     options = starts(rig, series, mirror)
     simple = len(options) == 1 and series.source.pen_unit is not None

@@ -132,7 +132,7 @@ def _header(table: Table) -> list[Heading] | None:
                 unit=headings[i].unit or UNITS.get(cell.lower().strip("()[] "), "")
             )
     for row in table.above[max(0, at - 2) : at][::-1]:
-        if row[0].lower() in ("scorer", "multi:"):
+        if row[0].lower() == "scorer":
             continue
         name = ""
         for i, heading in enumerate(headings):
@@ -159,10 +159,20 @@ def _headings(table: Table, found: Measurements) -> list[Heading]:
             f"has no heading that linkrig knows over its {len(table.units)} columns. "
             "Name them in order, such as --columns crank,x,y."
         )
+    if len(headings) < len(table.units):
+        raise InputError(
+            f"has {len(table.units)} columns of numbers under {len(headings)} headings. If commas are "
+            "both its "
+            "decimal mark and its separator, save it with semicolons; otherwise name the columns with "
+            "--columns."
+        )
     headings = headings[: len(table.units)]
     names = next(row for row in table.above[::-1] if any(read_heading(cell).column for cell in row))
-    if names[0].lower() == "coords":  # DeepLabCut
-        return [Heading("frame"), *(heading._replace(unit="px") for heading in headings[1:])]
+    if "coords" in map(str.lower, names):  # DeepLabCut
+        return [
+            Heading("frame") if n.lower() == "coords" else h._replace(unit="px")
+            for n, h in zip(names, headings)
+        ]
     timed = any(heading.column in ("t_s", "frame") for heading in headings)
     if not names[0] and not timed and (np.diff(values[:, 0]) == 1).all():  # ImageJ, pandas
         headings[0] = Heading("frame")
@@ -195,7 +205,7 @@ def _choose(
     for i, heading in enumerate(headings):
         if heading.column is None:
             continue
-        entry = table.values[:, i], heading.unit or table.units[i]
+        entry = table.values[:, i], heading.unit or UNITS.get(table.units[i], "")
         if heading.column in ("x_mm", "y_mm", "likelihood"):
             name = heading.track
             while heading.column in tracks.get(name, {}):

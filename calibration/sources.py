@@ -6,8 +6,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import IO
 from datetime import datetime, time, timedelta
+from typing import IO
 
 from ..controller.files import PathLike, encoding_of
 from ..kinematics import InputError

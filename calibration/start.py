@@ -18,7 +18,9 @@ TABLE_DEG = np.arange(0, 360, 0.25)
 class Start(NamedTuple):
     series: Series
     values: dict[str, float]
-    unusual: bool  # it needs a mirror, a reversed crank, or a crank zero far from the drawn one
+    oddities: (
+        int  # how much it has to assume: a crank zero far from the drawn one, a reversed crank, a mirror
+    )
 
 
 def starts(rig: RigFile, series: Series, mirror: bool | None) -> list[Start]:
@@ -33,7 +35,7 @@ def starts(rig: RigFile, series: Series, mirror: bool | None) -> list[Start]:
             best = int(np.argmin(np.where(unusual == group, scores, np.inf)))
             found.append(
                 (
-                    bool(group or (mirrored and mirror is None)),
+                    int(group) + (mirrored and mirror is None),
                     float(np.asarray(scores)[best]),
                     best,
                     mirrored,

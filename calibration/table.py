@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..controller.runlog import OUTCOME
 from ..kinematics import InputError
 from ..kinematics.plane import Array
 from .cells import MISSING, NOT_NUMBERS, clean, grouping_in, number, unit_in
@@ -111,57 +112,57 @@ def _read_labelled(table: Table, lines: Iterable[str], labels: tuple[str, ...]) 
     table.values = np.concatenate([*blocks, np.array(rows).reshape(-1, len(labels) + table.clock)])
 
 
+def _header_line(head: list[str], grid: list[list[str]]) -> int | None:
+    """The line with the most known names; a comment only if no other line has any."""
+    scores = [
+        (not _is_comment(line), names, -i)
+        for i, (line, row) in enumerate(zip(head, grid))
+        if re.search(r"[^\W\d_eE]", line)
+        and (names := sum(read_heading(cell).column is not None for cell in row))
+    ]
+    return -max(scores)[2] if scores else None
+
+
 def _read_delimited(table: Table, lines: Iterator[str], head: list[str], separator: str) -> None:
     grid = [_split(_PREFIX.sub("", line).lstrip("#"), separator) for line in head]
-    named = [sum(read_heading(cell).column is not None for cell in row) for row in grid[:200]]
-    header = max(
-        range(len(named)), key=lambda i: (named[i] * (not head[i].startswith("# rig:")), -i), default=0
-    )
-    after = header + 1 if named and named[header] and not head[header].startswith("# rig:") else 0
-    numeric = [
-        []
-        if i < after or _is_comment(line)
-        else [j for j, cell in enumerate(row) if number(cell) is not None]
-        for i, (line, row) in enumerate(zip(head, grid))
-    ]
-    counts = Counter(j for row in numeric for j in row)
-    if not counts:
-        return
-    common = [j for j, count in counts.items() if 2 * count >= max(counts.values())]
-    starts = [
+    header = _header_line(head, grid)
+    numeric = {
+        i: {j for j, cell in enumerate(grid[i]) if number(cell) is not None}
+        for i in range(0 if header is None else header + 1, len(head))
+        if not _is_comment(head[i])
+    }
+    counts = Counter(j for columns in numeric.values() for j in columns)
+    common = {j for j, count in counts.items() if 2 * count >= max(counts.values())}
+    rows = [
         i
-        for i, row in enumerate(numeric)
-        if row and 2 * len(set(common) & set(row)) > len(common) - bool(after)
+        for i, columns in numeric.items()
+        if columns and 2 * len(common & columns) > len(common) - (header is not None)
     ]
-    if not starts:
+    if not rows:
         return
-    first = starts[0]
-    table.above = [row for line, row in zip(head[:first], grid) if any(row) and not line.startswith("# rig:")]
-    width = max(max(counts) + 1, len(grid[header]) if after else 0)
-    cells = [[grid[i][j] for i in starts if j < len(grid[i])] for j in range(width)]
-    table.units = [unit_in(column) for column in cells]
-    table.blocks = [(line.strip("# \n"), 0) for line in head[:first] if _is_comment(line)][-1:]
-    marks = [grouping_in(column) for column in cells]
+    first, width = rows[0], max(max(common) + 1, len(grid[header]) if header is not None else max(counts) + 1)
+    table.above = [
+        grid[i] for i in range(first) if any(grid[i]) and (i == header or not _is_comment(head[i]))
+    ]
+    table.blocks = [(_block_name(line), 0) for line in head[:first] if _is_comment(line)][-1:]
+    cells = [[grid[i][j] for i in rows if j < len(grid[i])] for j in range(width)]
+    table.units, marks = list(map(unit_in, cells)), list(map(grouping_in, cells))
+    usual_cells = Counter(len(grid[i]) for i in rows).most_common(1)[0][0]
+    reader = _Rows(table, separator, marks, common, min(usual_cells, max(common) + 1))
     plain = separator != " " and not (table.clock or any(marks))
-    reader = _Rows(
-        table,
-        separator,
-        marks,
-        common,
-        min(Counter(len(grid[i]) for i in starts).most_common(1)[0][0], max(common) + 1),
-    )
+    killed = any(line.startswith(f"{OUTCOME}unfinished") for line in table.comments)
     lines, blocks = itertools.islice(lines, first, None), list[Array]()
     while block := list(itertools.islice(lines, BLOCK_LINES)):
-        if (
-            not block[-1].endswith("\n")
-            and table.comments
-            and table.comments[0].startswith("# linkrig run log")
-        ):
+        if killed and not block[-1].endswith("\n"):
             table.left_out[CUT] += 1
             block.pop()
         values = _read_plain(block, separator, width) if plain else None
         blocks.append(reader.read(block, sum(map(len, blocks))) if values is None else values)
     table.values = np.concatenate(blocks)
+
+
+def _block_name(comment: str) -> str:
+    return comment.strip('#",; \t\n')
 
 
 def _read_plain(block: list[str], separator: str, width: int) -> Array | None:
@@ -192,7 +193,7 @@ class _Rows:
     table: Table
     separator: str
     marks: list[str]
-    numeric: list[int]  # the columns that hold numbers in most rows
+    numeric: set[int]  # the columns that hold numbers in most rows
     least_cells: int
 
     def read(self, block: list[str], done: int) -> Array:
@@ -201,7 +202,7 @@ class _Rows:
         for whole_line in block:
             line, stamp = _stamp(table, whole_line)
             if _is_comment(line):
-                table.blocks.append((line.strip("# \n"), done + len(rows)))
+                table.blocks.append((_block_name(line), done + len(rows)))
                 continue
             cells = _split(line, self.separator)
             if not any(cells):

@@ -85,7 +85,8 @@ def _drive(trial: Trial, error: Array, row: int) -> Iterator[Hypothesis]:
     lags = [np.median(error[row:][heading[row:] == way]) for way in (-1, 1) if (heading[row:] == way).any()]
 
     def backlash(p: Array) -> Cause:
-        size = abs(float(p[0]))
+        # The medians are not swayed by the few readings taken while the play closes.
+        size = abs(float(lags[0] - lags[1] if len(lags) == 2 else p[0]))
         total = size + trial.rig.settings.motor.backlash
         advice = f"Tighten the belt or coupling, or set motor.backlash = {total:.2f}."
         return Cause("backlash", size, "deg", f"the crank loses {size:.2f} deg at each reversal", advice)

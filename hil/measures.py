@@ -107,6 +107,7 @@ def speed_ripple(evidence: Evidence) -> Measure:
         raise Unmeasurable("needs times, and a pen or along sensor, or crank with rocker or coupler")
     _moved(evidence)
     t, line = evidence.t, evidence.rig.line
+    planned = line.project(line.linkage.pose(evidence.crank, nearest=True).pen)[0]
     moved = np.flatnonzero((np.diff(evidence.crank) != 0) & evidence.on_line()[1:])
     turned = np.diff(np.sign(np.diff(evidence.crank)[moved])) != 0
     paused = np.diff(t[moved]) > max(REST_S, 5 * np.median(np.diff(t[moved])) if len(moved) > 1 else 0)
@@ -115,17 +116,21 @@ def speed_ripple(evidence: Evidence) -> Measure:
         along = pen.along_mm[rows[0] : rows[-1] + 1] if len(rows) else pen.along_mm[:0]
         if np.isfinite(along).sum() < 20 or np.nanmax(along) - np.nanmin(along) < 0.4 * line.length_mm:
             continue
-        start, end = t[rows[0]], t[rows[-1]]
-        window = (end - start) / 10
-        when, speed = windowed_speed(t[rows[0] : rows[-1] + 1], along, window)
-        speed = np.abs(speed[(when > start + 1.5 * window) & (when < end - 1.5 * window)])
-        if len(speed):
-            found.append(
-                Measure(100 * np.ptp(speed) / speed.mean(), 100 * 2 * doubt / (window * speed.mean()))
-            )
+        span, start, end = slice(rows[0], rows[-1] + 1), t[rows[0]], t[rows[-1]]
+        window, speeds = (end - start) / 10, []
+        for position in (along, planned[span]):
+            when, speed = windowed_speed(t[span], position, window)
+            speeds.append(np.abs(speed[(when > start + 1.5 * window) & (when < end - 1.5 * window)]))
+        if len(speeds[0]):
+            ripple, intended = (100 * np.ptp(speed) / speed.mean() for speed in speeds)
+            found.append((intended, Measure(ripple, 100 * 2 * doubt / (window * speeds[0].mean()))))
     if not found:
         raise Unmeasurable("needs a pass over at least 40% of the line, with 20 or more readings")
-    return max(found, key=lambda measure: measure.value - measure.allowance)
+    # Where a log has strokes, its moves from place to place, which were never meant to be steady,
+    # do not count.
+    steadiest = min(intended for intended, _ in found)
+    strokes = (measure for intended, measure in found if intended <= 1.5 * steadiest + 1)
+    return max(strokes, key=lambda measure: measure.value - measure.allowance)
 
 
 def _stops(evidence: Evidence) -> tuple[Array, Array, float, str]:

@@ -125,7 +125,7 @@ class CheckResult:
         text = decode(read_bytes(path, 16 << 20))
         try:
             data = json.loads(text)
-            if data["format"] != FORMAT:
+            if int(data["format"]) != FORMAT:
                 raise InputError(
                     f"{path}: is a check result of format {data['format']}; this linkrig reads format "
                     f"{FORMAT}. Upgrade linkrig."

@@ -42,7 +42,9 @@ class SerialDriver(Driver):
         work = (
             1 + max(0, self._pulse_s - 2e-6) * protocol.TOP_RATE
         ) / rig.settings.motor.step_deg + protocol.EDGE_COST * edges
-        self.speed_cap = Limit("the board's top rate; lower motor.microsteps", protocol.TOP_RATE / work)
+        self.speed_cap = Limit(
+            "the board's top rate; use fewer microsteps or encoder counts", protocol.TOP_RATE / work
+        )
 
     def resource(self) -> str:
         with as_rig_fault():

@@ -4,7 +4,7 @@ import pytest
 
 from linkrig.calibration import read_measurements
 from linkrig.calibration.follow import read_follow
-from linkrig.controller import InputError
+from linkrig.controller import Goto, InputError, Rig
 from support import rigs
 
 T = np.arange(40) / 25
@@ -94,7 +94,8 @@ FILM = rows(T, X, Y, separator="\t", form="{:.9E}")
         "mass A\nt\tx\ty\n" + FILM,
         FILM,
         "#multi:\n\tpivot\t\ttip\t\nt\tx\ty\tx\ty\n" + rows(T, 0 * T, 0 * T, X, Y, separator="\t"),
-        "#Kinovea Trajectory data export\n#T X Y\n\n# pivot\n0:00:00:00 1,0 2,0\n0:00:00:04 1,0 2,0\n\n# tip\n"
+        "#Kinovea Trajectory data export\n#T X Y\n\n# pivot\n0:00:00:00 1,0 2,0\n0:00:00:04 1,0 "
+        "2,0\n\n# tip\n"
         + "".join(
             f"0:00:{int(t):02d}:{round(t % 1 * 100):02d} {x:.3f} {y:.3f} \n".replace(".", ",")
             for t, x, y in zip(T, X, Y)
@@ -144,7 +145,11 @@ def test_gaps_stay_gaps_and_bad_rows_are_counted_far_into_a_file(read):
     ("content", "message", "options"),
     [
         (PLAIN, "--columns", {"columns": ["crank", "x", "y"]}),
-        ("t,a x,a y,b x,b y\n" + rows(T, X, Y, Y * 99, X), '"a", "b".*--track', {"track": "a"}),
+        (
+            "t,tip x,tip y,knee x,knee y\n" + rows(T, X, Y, Y * 99, X),
+            '"tip", "knee".*--track',
+            {"track": "tip"},
+        ),
         (
             "crank,x,y,crank\n" + rows(CRANK, X, Y, T),
             "two different crank.*--columns",
@@ -166,6 +171,20 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, messa
 def test_a_file_with_no_table_is_refused(read, content):
     with pytest.raises(InputError, match="table: "):
         read(content)
+
+
+def test_decimal_commas_between_commas_are_refused_and_not_misread(read):
+    with pytest.raises(InputError, match="6 columns of numbers under 3 headings"):
+        read("crank,x,y\n" + PLAIN.replace(".", ","))
+
+
+def test_a_run_log_saved_again_with_every_cell_quoted(read):
+    with Rig.open(rigs.rig()) as rig:
+        run = rig.run(Goto(crank_deg=99))
+    lines = run._path.read_text().splitlines()
+    found = read("\r\n".join('"' + line.replace('"', '""').replace(",", '","') + '"' for line in lines))
+    assert found.outcome == "complete"
+    assert found.columns["commanded_deg"].tolist() == run.readings()["commanded_deg"].tolist()
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):

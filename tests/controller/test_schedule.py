@@ -30,7 +30,9 @@ def crossings(schedule, step_deg=STEP):
 
 
 def derivative(t, values, order, stride=1):
-    """Divided differences: each is the true derivative somewhere among its points, so none can overstate a peak."""
+    """Divided differences: each is the true derivative somewhere among its points, so none can
+    overstate a peak.
+    """
     t, values = t[::stride], values[::stride]
     for k in range(1, order + 1):
         values = k * np.diff(values) / (t[k:] - t[:-k])
@@ -198,7 +200,7 @@ def test_the_hoeckens_top_pen_speed_is_that_of_its_crank_pin():
 
 
 def test_a_table_that_is_too_fast_works_when_stretched_as_told():
-    with pytest.raises(InputError, match="motor.max_") as refusal:
+    with pytest.raises(InputError, match=r"motor\.max_") as refusal:
         plan(rigs.rig(), Follow([0, 0.1], crank_deg=[0, 300]))
     factor = float(re.search(r"stretched by ([\d.]+\d)", str(refusal.value))[1])
     assert plan(rigs.rig(), Follow([0, 0.1 * factor], crank_deg=[0, 300])).duration_s == pytest.approx(

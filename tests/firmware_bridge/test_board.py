@@ -11,7 +11,7 @@ import pytest
 from serial.tools import list_ports
 
 from linkrig.calibration import read_measurements
-from linkrig.controller import Follow, Goto, InputError, Rig, RigFault, Spin, Stroke, plan
+from linkrig.controller import Follow, Goto, InputError, Rig, RigFault, Spin, Stroke
 from linkrig.firmware_bridge import board, ports, protocol
 from linkrig.firmware_bridge.errors import BridgeError
 from support import oracle, rigs
@@ -26,18 +26,10 @@ def serial_bench(stack, built, tmp_path):
     return lambda **changes: SerialBench(stack, built, tmp_path / "trace", **changes)
 
 
-def timing_error_s(bench, motion):
-    chunks = list(plan(bench.file, motion).chunks())
-    fired, position = bench.edges("s")
-    assert position.tolist() == np.concatenate([chunk.step for chunk in chunks]).tolist()
-    error = fired - np.concatenate([chunk.t_s for chunk in chunks])
-    return np.abs(error - np.median(error)).max(), 1 / np.diff(fired[::20]).min() * 20
-
-
 def test_every_step_of_a_stroke_is_on_time_with_an_encoder_and_telemetry_live(serial_bench):
     bench, stroke = serial_bench(motor={"microsteps": 64}), Stroke(0, 120, 340, cycles=1)
     log = bench.open().run(stroke).readings()
-    error, rate = timing_error_s(bench, stroke)
+    error, rate = bench.timing(stroke)
     assert error < 5e-6 and rate > 20_000
     assert len(log["t_s"]) / log["t_s"][-1] >= 200
     assert np.abs(log["crank_deg"] - log["commanded_deg"]).max() < 0.3
@@ -47,7 +39,7 @@ def test_every_step_of_a_stroke_is_on_time_with_an_encoder_and_telemetry_live(se
 def test_a_high_rate_is_held_with_no_step_lost(serial_bench, rpm, rate):
     bench = serial_bench(**FINE)
     bench.open().run(Spin(rpm, 1.5))
-    error, reached = timing_error_s(bench, Spin(rpm, 1.5))
+    error, reached = bench.timing(Spin(rpm, 1.5))
     assert error < 5e-6 and reached >= rate
 
 
@@ -57,7 +49,7 @@ def test_slow_steps_waits_and_reversals_keep_the_chips_timing(serial_bench):
     )
     motion = Follow([0, 0.2, 0.9, 1.0, 1.1], crank_deg=[90, 90.5, 90.5, 85, 91])
     bench.open().run(motion)
-    assert timing_error_s(bench, motion)[0] < 5e-6
+    assert bench.timing(motion)[0] < 5e-6
     rises, falls, turns = (bench.edges(kind)[0] for kind in "sfd")
     assert (falls[np.searchsorted(falls, rises)] - rises).min() >= 2.2e-6
     assert np.abs(rises[:, None] - turns).min() >= 10e-6

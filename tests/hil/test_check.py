@@ -164,7 +164,7 @@ def test_a_cause_comes_with_its_size_and_its_start(fault, size, began_s, where):
 
 
 def test_a_physical_stall_is_named_and_the_position_is_given_up():
-    with Rig.open(rigs.rig(sim={"load": {"pen_mass": 400.0}}, sensors={"rocker": rigs.ENCODER})) as rig:
+    with Rig.open(rigs.rig(sim={"load": {"pen_mass": 3000.0}}, sensors={"rocker": rigs.ENCODER})) as rig:
         found = check(rig, motion=Stroke(0, 120, 350)).diagnosis[0]
         assert found.cause == "lost_steps" and "max_accel" in found.advice and found.size % 4 == 0
         with pytest.raises(RigFault, match="Home the rig first"):

@@ -53,7 +53,7 @@ def test_a_design_for_a_build_error_survives_such_errors():
 
 
 def test_an_impossible_request_says_what_to_relax():
-    with pytest.raises(NoSolution, match="transmission angle under 89.5"):
+    with pytest.raises(NoSolution, match=r"transmission angle under 89\.5"):
         design(100, 0.1, family="hoecken", min_transmission_deg=89.5)
 
 

@@ -85,6 +85,7 @@ def test_the_slope_criterion(slope, chebyshev, crawford):
         return analyze(summing_to_16(name), slope=slope)["line"]["length_mm"]
 
     assert stretch("crawford") == pytest.approx(crawford, abs=1e-3)
-    # The figure is that of Chebyshev's lambda. With the same sum of links, the crossed form draws half the curve.
+    # The figure is that of Chebyshev's lambda. With the same sum of links, the crossed form draws
+    # half the curve.
     assert stretch("hoecken") == pytest.approx(chebyshev, abs=1e-3)
     assert stretch("chebyshev") == pytest.approx(chebyshev / 2, abs=1e-3)

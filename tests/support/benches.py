@@ -11,7 +11,7 @@ import serial
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
 
-from linkrig.controller import Rig
+from linkrig.controller import Rig, plan
 from linkrig.controller.sim.emulated import wire
 from linkrig.firmware_bridge.emulator import CLOCK_HZ, Emulator
 from support import oracle, rigs
@@ -78,6 +78,18 @@ class SerialBench(Bench):
         table = np.array(rows, dtype=np.int64).reshape(-1, 2)
         return table[:, 0] / CLOCK_HZ, table[:, 1]
 
+    def timing(self, motion):
+        """The worst step's distance from the plan, less the start's delay, and the top rate.
+
+        Checks every count.
+        """
+        chunks = list(plan(self.file, motion).chunks())
+        fired, position = self.edges("s")
+        assert np.array_equal(position, np.concatenate([chunk.step for chunk in chunks]))
+        error = fired - np.concatenate([chunk.t_s for chunk in chunks])
+        stride = min(200, len(fired) // 4)
+        return np.abs(error - np.median(error)).max(), stride / np.diff(fired[::stride]).min()
+
 
 class WatchedPin(MockPin):
     watcher = None
@@ -89,7 +101,9 @@ class WatchedPin(MockPin):
 
 
 class PinBench(Bench):
-    """A Hoecken that turns encoders on mock pins 23 and 24 (crank) and 5 and 6 (rocker), and a switch on 25."""
+    """A Hoecken that turns encoders on mock pins 23 and 24 (crank) and 5 and 6 (rocker), and a
+    switch on 25.
+    """
 
     def __init__(self, stack, driver, home=(), sensors=(), **changes):
         super().__init__(stack)
@@ -129,7 +143,8 @@ class PinBench(Bench):
 
 class GpioBench(PinBench):
     def __init__(self, stack, driver=(), **changes):
-        # A loaded test machine is no real-time system; lateness has tests of its own, on a clock of their own.
+        # A loaded test machine is no real-time system; lateness has tests of its own, on a clock of
+        # their own.
         super().__init__(stack, {"kind": "gpio", "max_late": 5.0, **dict(driver)}, **changes)
         self.pins.pin(17).watcher = self._step
 

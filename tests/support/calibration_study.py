@@ -43,7 +43,9 @@ def cramer_rao(truth, names, noise, *setting):
 
 
 def trial(seed):
-    """The case's name, and for each parameter: error over the bound, and error over the stated standard error."""
+    """The case's name, and for each parameter: error over the bound, and error over the stated
+    standard error.
+    """
     random = np.random.default_rng(seed)
     name, sensors = PRESETS[seed % len(PRESETS)], list(SENSOR_SETS)[seed // len(PRESETS) % len(SENSOR_SETS)]
     rig, noise = rigs.rig(name), SENSOR_SETS[sensors]
@@ -83,7 +85,9 @@ def trial(seed):
 
 
 def summary(trials):
-    """RMS error over the bound; the share of 95% intervals that hold the truth; the share left undetermined."""
+    """RMS error over the bound; the share of 95% intervals that hold the truth; the share left
+    undetermined.
+    """
     by_bound, by_sigma = np.concatenate([scores for _, scores in trials]).T
     stated = by_sigma[np.isfinite(by_sigma)]
     return np.sqrt(np.mean(by_bound**2)), np.mean(np.abs(stated) < 1.96), 1 - len(stated) / len(by_sigma)

@@ -48,7 +48,8 @@ class GrblStandIn:
             if char == "?":
                 x, name = (self.x, "MPos") if self.settings[10] else (self.x - self.offset, "WPos")
                 pins = f"|Pn:{self.pins}" * bool(self.pins)
-                self._out += f"<{self.state}|{name}:{x:.3f},0.000,0.000|FS:0,0{pins}|WCO:{self.offset:.3f},0.000,0.000>\r\n"
+                self._out += f"<{self.state}|{name}:{x:.3f},0.000,0.000|FS:0,0{pins}"
+                self._out += f"|WCO:{self.offset:.3f},0.000,0.000>\r\n"
             elif char == "!":
                 self.state = {"Run": "Hold:1", "Idle": "Hold:0"}.get(self.state, self.state)
             elif char == "\x18":

@@ -8,7 +8,10 @@ from support import oracle
 
 
 def pylinkage_fourbar(size, start_deg, step_deg, assembly="left"):
-    """The linkage and its crank. Its first step lands one `step_deg` past the start; the pen is its last joint."""
+    """The linkage and its crank.
+
+    Its first step lands one `step_deg` past the start; the pen is its last joint.
+    """
     from pylinkage.actuators import Crank
     from pylinkage.components import Ground
     from pylinkage.dyads import FixedDyad, RRRDyad
@@ -25,7 +28,10 @@ def pylinkage_fourbar(size, start_deg, step_deg, assembly="left"):
 
 
 def toppra_problem(start_deg, end_deg, speeds, accels, points):
-    """For the oracle's Hoecken, with limits on the crank (degrees) and on the pen's x (mm). Returns a solver."""
+    """For the oracle's Hoecken, with limits on the crank (degrees) and on the pen's x (mm).
+
+    Returns a solver.
+    """
     import toppra
     from toppra.algorithm import TOPPRA
     from toppra.constraint import JointAccelerationConstraint, JointVelocityConstraint

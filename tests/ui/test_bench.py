@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 import socket
 import threading
 import tomllib
@@ -137,7 +138,8 @@ def test_neither_a_flood_nor_a_stalled_client_holds_up_the_run_or_stop(stack, pa
     served.moving()
     stalled = stack.enter_context(socket.create_connection((served.url.hostname, served.url.port)))
     stalled.sendall(
-        f"POST /api/command/home?client=c&{served.url.query} HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{{".encode()
+        f"POST /api/command/home?client=c&{served.url.query} HTTP/1.1\r\nHost: "
+        f"localhost\r\nContent-Length: 9\r\n\r\n{{".encode()
     )
     assert any(served.ask("/api/command/jog", {"deg": 1})[0] == 429 for _ in range(300))
     before = served.rig.crank_deg
@@ -185,11 +187,13 @@ def test_on_a_phone_home_stroke_stop_in_mid_stroke_and_close(stack, patient, bro
         lambda: page.click("#stop"),
         lambda: page.goto("about:blank"),
     ):
+        expect(page.locator("#state")).to_have_text(re.compile("Ready|Not homed"))
         page.get_by_role("button", name="Home").click()
         expect(page.locator("#message")).to_have_text("At home.")
         page.get_by_label("Speed").fill("3")
         page.get_by_role("button", name="Run stroke").click()
         wait_for(lambda: (served.rig.crank_deg or 0) > 90.5)
+        expect(page.locator("#state")).to_have_text("Running")
         page.evaluate("scrollTo(0, 9999)")
         expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
         end()

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -45,9 +46,9 @@ def table(text):
 def test_the_demo_tells_the_whole_story(cli):
     status, out, _ = cli("demo")
     assert status == 0 and Path("linkrig-demo/report.html").exists()
-    assert (
-        "31.4 to 42.0 mm/s   33%" in out or "31.4 to 42.0 mm/s   34%" in out
-    )  # 60 deg/s * 30 mm * 1.000 to 1.336
+    slowest, fastest = map(float, re.search(r"a steady crank +([\d.]+) to ([\d.]+)", out).groups())
+    assert (slowest, fastest) == pytest.approx(np.radians(60) * 30 * np.array([1.000, 1.336]), rel=0.01)
+    assert re.search(r"schedule +40.0 to 40.0", out)
     assert (
         out.index("standard error")
         < out.index("PASSED")
@@ -194,12 +195,13 @@ def test_calibrating_by_hand_asks_again_after_a_typing_slip_and_resumes(cli, mon
     [
         "design --stroke 100 --tolerance 0.1 --family evans -o new.toml",
         "analyze chebyshev.toml --cognate 2 -o new.toml",
-        "design --pen-for chebyshev.toml --direction 0 -o new.toml",
+        "design --pen-for evans.toml --direction 70 -o new.toml",
         "design --coupler 200 --pose 258.5,115.5,20 --pose 261,35,43 -o new.toml",
     ],
 )
 def test_a_written_rig_file_is_ready_to_run(cli, line):
-    Path("chebyshev.toml").write_text(rigs.rig("chebyshev").text)
+    for name in ("chebyshev", "evans"):
+        Path(f"{name}.toml").write_text(rigs.rig(name).text)
     assert document(cli, line)["line"]["length_mm"] > 0
     end = RigFile.load("new.toml").line.crank_deg[1]
     assert document(cli, f"run new.toml goto --crank {end}")["crank_deg"] == pytest.approx(end, abs=0.06)

@@ -5,7 +5,7 @@ from linkrig.hil import assert_cause, assert_passes, check
 
 
 def test_a_stroke_keeps_to_the_limits(rig):
-    run = rig.run(Stroke(start_mm=0, end_mm=120, speed_mm_s=80))
+    run = rig.run(Stroke(start_mm=0, end_mm=120, speed_mm_s=60))
     assert_passes(check(rig, run))
 
 

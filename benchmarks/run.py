@@ -1,0 +1,19 @@
+"""Runs the benchmarks and prints Markdown tables. Usage: run.py [speed] [board] [scaling] [design] ..."""
+
+import importlib
+import os
+import platform
+import sys
+from pathlib import Path
+
+PARTS = ("speed", "board", "scaling", "design", "calibration_accuracy", "diagnosis")
+
+if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.path.append(str(Path(__file__).parent.parent / "tests"))  # the oracles and studies
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown part {', '.join(unknown)}. Choose from: {', '.join(PARTS)}.")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for part in sys.argv[1:] or PARTS:
+        print(f"\n## {part}\n", flush=True)
+        importlib.import_module(part).main()
