@@ -7,7 +7,7 @@ from timing import table, verdict
 
 from support.fault_study import CAUSES, outcome
 
-FIRST_SEED = 10_000  # clear of the seeds that the tests use
+FIRST_SEED = 20_000  # clear of the seeds that the tests use, and of any that the method was tuned on
 
 
 def named(case: tuple[str | None, int]) -> list[str]:

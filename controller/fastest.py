@@ -27,8 +27,9 @@ def crank_move(limits: Limits, start: float, end: float, speed: float = math.inf
     if limits.jerk < math.inf:
         rise = np.abs(free.terms[2]).max() / limits.jerk
         options = [plain, *(free.smoothed(min(rise, plain.duration) * k) for k in (0.25, 0.5, 1, 1.5, 2))]
+    knots_hold = limits.jerk == math.inf and not limits.motor.torque_curve
     # The margin covers what lies between the points at which `excess` looks.
-    legal = [p.slowed(max(limits.excess(p, False)[0] * (1 + 2e-5), 1)) for p in options]
+    legal = [p.slowed(max(limits.excess(p, False, knots_hold)[0] * (1 + 2e-5), 1)) for p in options]
     return min(legal, key=lambda profile: profile.duration)
 
 
@@ -130,8 +131,9 @@ def _speeds(q: Array, cap: Array, rows: list[tuple[Array, Array]]) -> Array:
     """
     step = 2 * np.diff(q)
     first, second = (np.array(part) for part in zip(*rows))
-    near = np.concatenate([first[:, :-1] / step - second[:, :-1], first[:, 1:] / step])
-    far = np.concatenate([first[:, :-1] / step, first[:, 1:] / step + second[:, 1:]])
+    curved = second.any(axis=1)  # the others read the same at both ends
+    near = np.concatenate([first[:, :-1] / step - second[:, :-1], first[curved, 1:] / step])
+    far = np.concatenate([first[:, :-1] / step, first[curved, 1:] / step + second[curved, 1:]])
     a, b = np.abs(near), np.abs(far)
     # Where the pen turns back, a row stops tying the two ends together and caps both.
     loose = near * far <= 0
@@ -152,25 +154,19 @@ def _speeds(q: Array, cap: Array, rows: list[tuple[Array, Array]]) -> Array:
 
 def _sweep(top: Array, offset: Array, gain: Array) -> Array:
     """x[i + 1] = min(top[i + 1], offset[:, i] + gain[:, i] * x[i]), visiting only where a row binds."""
-    x = top.copy()
-    done = 0
+    x, done = top.tolist(), 0
+    rows = list(zip(offset.tolist(), gain.tolist()))
     for start in np.flatnonzero((offset + gain * top[:-1]).min(axis=0) < top[1:]).tolist():
         if start < done:
             continue
-        done, value = start, float(x[start])
-        while done < len(x) - 1:
-            block = slice(done, done + 48)
-            found = []
-            for ceiling, offsets, gains in zip(
-                top[1:][block].tolist(), offset[:, block].T.tolist(), gain[:, block].T.tolist()
-            ):
-                least = ceiling
-                for p, r in zip(offsets, gains):
-                    if p + r * value < least:
-                        least = p + r * value
-                found.append(value := least)
-            x[1:][block] = found
-            done += len(found)
-            if value == top[done]:
+        value = x[start]
+        for done in range(start, len(x) - 1):
+            ceiling = least = x[done + 1]
+            for offsets, gains in rows:
+                if (bound := offsets[done] + gains[done] * value) < least:
+                    least = bound
+            if least == ceiling:
                 break
-    return x
+            x[done + 1] = value = least
+        done += 1
+    return np.array(x)

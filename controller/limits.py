@@ -155,10 +155,13 @@ class Limits:
             used[TORQUE] = float(np.where(spare > 0, needed / np.maximum(spare, 1e-12), np.inf).max()), 2
         return used
 
-    def excess(self, profile: Profile, along: bool) -> tuple[float, str]:
-        """The factor by which a profile must be slowed (under 1 if it has room), and the limit that binds."""
+    def excess(self, profile: Profile, along: bool, knots_hold: bool = False) -> tuple[float, str]:
+        """The factor by which a profile must be slowed (under 1 if it has room), and the limit that binds.
+
+        With `knots_hold`, the profile was made to meet the limits at its knots, so only the middles are looked at.
+        """
         count = len(profile.knots) - 1
-        share = np.linspace(0, 1, max(3, 1500 // count))[:, None]
+        share = np.array([[0.5]]) if knots_hold else np.linspace(0, 1, max(3, 1500 // count))[:, None]
         t = (profile.knots[:-1] + share * np.diff(profile.knots)).ravel()
         piece = np.tile(np.arange(count), len(share))
         q = np.clip(profile.at(t, 0, piece), profile.positions.min(), profile.positions.max())

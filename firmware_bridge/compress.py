@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FINE = 256  # intervals are in 1/256 of a clock tick
-TOLERANCE_S = 1.2e-6
+TOLERANCE_S = 0.7e-6
 MOST_STEPS = 255
 MOST_ADD = (1 << 23) - 1
 LONGEST = 1 << 30

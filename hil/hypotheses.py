@@ -233,8 +233,12 @@ def _geometry(trial: Trial) -> Iterator[Hypothesis]:
             "the readings are those of the linkage assembled the other way",
             advice,
         )
-        yield _fixed(trial.model(trial.crank, other), cause, 0)
-        yield _fixed(trial.model(trial.crank, other), cause, 1.5, tuple(trial.columns))
+        flipped = trial.model(trial.crank, other)
+        yield _fixed(flipped, cause, 0)
+        # Small build errors shift the path a little; a camera turned round shifts it a long way.
+        shifts = [np.nanmean(trial.miss(c, flipped)) for c in ("x_mm", "y_mm") if c in trial.columns]
+        if np.linalg.norm(shifts) < 8 * build_error_mm(linkage):
+            yield _fixed(flipped, cause, 1.5, tuple(trial.columns))
     drawn = linkage.dimensions()
 
     def lengths(names: list[str], complexity: float) -> Hypothesis:

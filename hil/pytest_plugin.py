@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 LOCK_WAIT_S = 3600.0
 _RIG = pytest.StashKey["Rig"]()
+_RELEASED_AT = pytest.StashKey[float | None]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -88,6 +89,8 @@ def rig(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
             astray.write_text(request.node.nodeid)
             if opened.crank_deg is not None:
                 opened.home()
+            crank = request.node.stash.get(_RELEASED_AT, opened.crank_deg)
+            if crank is not None and abs(crank - opened.file.home_deg) <= opened.file.settings.motor.step_deg:
                 astray.unlink()
 
 
@@ -101,13 +104,8 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestR
 
     try:
         # Now, not at teardown: --pdb would leave the motor powered for as long as it waits.
-        if (
-            opened.crank_deg is None
-            or opened.simulated
-            or opened.file.settings.home.method != "here"
-            or item.config.getoption("usepdb")
-        ):
-            opened.release()
+        item.stash[_RELEASED_AT] = opened.crank_deg
+        opened.release()
         if opened.last_run:
             folder = Path(item.config.rootpath, item.config.getini("linkrig_logs"))
             folder.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,6 @@
 #define RING 128
 #define FLAG_STEP_RESTS_HIGH 0 /* bits of GPIOR0 */
 #define FLAG_EDGES_LOST 1
-#define FLAG_BYTES_LOST 2
 
 typedef struct {
     uint8_t data[RING], head, tail;
@@ -21,22 +20,31 @@ typedef struct {
 static volatile Ring received, edges;
 static volatile uint8_t pulse_loops = 1;
 
-#define SAVE "push r30\n in r30, __SREG__\n push r30\n push r31\n push r24\n"
-#define RESTORE "pop r24\n pop r31\n pop r30\n out __SREG__, r30\n pop r30\n reti\n"
+#define SAVE "push r30\n push r31\n push r24\n in r30, __SREG__\n push r30\n"
+#define RESTORE_FLAGS "pop r30\n out __SREG__, r30\n"
+#define RESTORE_REST "pop r24\n pop r31\n pop r30\n reti\n"
+#define RESTORE RESTORE_FLAGS RESTORE_REST
 #define INDEX "ldi r31, 0\n subi r30, lo8(-(%[ring]))\n sbci r31, hi8(-(%[ring]))\n"
-/* The slot at the head is always free, so the byte can be stored before the ring is checked for room. */
-#define STORE(ring_, source, lost)                                                                     \
-    __asm__ volatile(SAVE "lds r24, %[from]\n lds r30, %[ring]+%[size]\n" INDEX "st Z, r24\n"          \
-                          "lds r30, %[ring]+%[size]\n inc r30\n andi r30, %[size]-1\n"                 \
-                          "lds r24, %[ring]+%[size]+1\n cp r24, r30\n breq 2f\n"                       \
-                          "sts %[ring]+%[size], r30\n 1:" RESTORE "2: sbi %[flags], %[bit]\n rjmp 1b\n" \
-                     :                                                                                 \
-                     : [ring] "i"(&ring_), [size] "i"(RING), [from] "i"(_SFR_MEM_ADDR(source)),        \
-                       [flags] "I"(_SFR_IO_ADDR(GPIOR0)), [bit] "I"(lost))
+/* Stores a register at the ring's head, whose slot is always free, and leaves the next head in r30. */
+#define STORE                                                         \
+    "lds r24, %[from]\n lds r30, %[ring]+%[size]\n" INDEX "st Z, r24\n" \
+    "subi r30, lo8(%[ring]-1)\n andi r30, %[size]-1\n"
+#define ADVANCE "sts %[ring]+%[size], r30\n"
 
-ISR(USART_RX_vect, ISR_NAKED) { STORE(received, UDR0, FLAG_BYTES_LOST); }
+/* An overrun here spoils a frame, which its CRC then shows. A step may cut in on the last few cycles. */
+ISR(USART_RX_vect, ISR_NAKED) {
+    __asm__ volatile(SAVE STORE ADVANCE RESTORE_FLAGS "sei\n" RESTORE_REST
+                     :
+                     : [ring] "i"(&received), [size] "i"(RING), [from] "i"(_SFR_MEM_ADDR(UDR0)));
+}
 
-ISR(PCINT1_vect, ISR_NAKED) { STORE(edges, PINC, FLAG_EDGES_LOST); }
+ISR(PCINT1_vect, ISR_NAKED) {
+    __asm__ volatile(SAVE STORE "lds r24, %[ring]+%[size]+1\n cp r24, r30\n breq 2f\n" ADVANCE "1:" RESTORE
+                                "2: sbi %[flags], %[lost]\n rjmp 1b\n"
+                     :
+                     : [ring] "i"(&edges), [size] "i"(RING), [from] "i"(_SFR_MEM_ADDR(PINC)),
+                       [flags] "I"(_SFR_IO_ADDR(GPIOR0)), [lost] "I"(FLAG_EDGES_LOST));
+}
 
 ISR(TIMER1_COMPA_vect, ISR_NAKED) {
     __asm__ volatile(

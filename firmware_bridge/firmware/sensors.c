@@ -2,7 +2,8 @@
 #include "core.h"
 
 #define ILLEGAL 2
-#define INDICATOR_SIGN (1UL << 20)
+#define INDICATOR_SIZE 0xFFFFFUL
+#define INDICATOR_SIGN (3UL << 20) /* makers differ over which of the two bits it is */
 #define INDICATOR_INCHES (1UL << 23)
 
 Sensors sensors;
@@ -28,7 +29,7 @@ static void indicator_clock(uint8_t levels) {
     if ((levels & 4) != idle_clock || bits >= 24) return;
     word = word >> 1 | (!(levels & 8) == !idle_clock ? 1UL << 23 : 0);
     if (++bits < 24 || (word & INDICATOR_INCHES)) return;
-    int32_t size = (int32_t)(word & (INDICATOR_SIGN - 1));
+    int32_t size = (int32_t)(word & INDICATOR_SIZE);
     sensors.count[1] = word & INDICATOR_SIGN ? -size : size;
     sensors.indicator_readings++;
 }
