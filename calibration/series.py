@@ -148,6 +148,8 @@ def _prepare(
     rig: RigFile, source: Measurements, suffix: str, logs: list[Measurements], notes: list[str]
 ) -> Series | None:
     table, motor = source.columns, _motor(source)
+    if "x_mm" in table:  # half a point is no point
+        table = table | {axis: table[axis] + 0 * table["x_mm"] * table["y_mm"] for axis in ("x_mm", "y_mm")}
     columns = tuple(c for c in MEASURED if c in table and np.isfinite(table[c]).any())
     if rig.linkage.kind == "sarrus":
         columns = tuple(c for c in columns if c != "rocker_deg")

@@ -158,7 +158,7 @@ class Limits:
     def excess(self, profile: Profile, along: bool, knots_hold: bool = False) -> tuple[float, str]:
         """The factor by which a profile must be slowed (under 1 if it has room), and the limit that binds.
 
-        With `knots_hold`, the profile was made to meet the limits at its knots, so only the middles are looked at.
+        With `knots_hold`, it was made to meet the limits at its knots, so only the middles are looked at.
         """
         count = len(profile.knots) - 1
         share = np.array([[0.5]]) if knots_hold else np.linspace(0, 1, max(3, 1500 // count))[:, None]

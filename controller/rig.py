@@ -189,6 +189,7 @@ class Rig:
             try:
                 with self._moving():
                     tracker = tracker or self._find_home()
+                    self._check_span(schedule, tracker)  # again, now that the driver's count is known
                     tracker.following_limit_deg = following_deg
                     self._approach(tracker, schedule._start_deg, schedule._slack)
                     if motion._starts_here:  # homing may have closed the backlash

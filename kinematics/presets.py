@@ -24,7 +24,7 @@ _PRESETS: dict[str, tuple[Linkage, tuple[float, float]]] = {
     "roberts": (FourBar(2, 2, 1, 2, (0.5, -math.sqrt(3.75))), (58, 90)),
     "peaucellier": (Peaucellier(1, 1, 3, 3, 1.6, 1.6, 1.6, 1.6), (-65, 65)),
     "rhombus": (Rhombus(4, 1, 3, 3, 3, 4, 1, 3, 3, 3), (70, 170)),
-    "hart": (Hart(1, 1, 1, 1, 2, 2, 2, 2, 2), (-70, 70)),
+    "hart": (Hart(0.7, 0.7, 1, 1, 2, 2, 2, 2, 2), (-60, 60)),
     "sarrus": (Sarrus(1, 1), (20, 65)),
 }
 PRESETS = tuple(_PRESETS)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..controller import RigFile, Run
+from ..controller import RigFile, Run, Schedule
 from ..controller.pen import shown_pen, windowed_speed
 from ..controller.runlog import Readings
 from ..kinematics import Line, coupler_curve
@@ -50,6 +50,14 @@ def deviation(label: str, line: Line, colour: str | None, style: str = "-") -> S
 
 def run_section(rig: RigFile, run: Run, title: str) -> Section:
     return _with_motion(run_summary(rig, run, title), rig, run.readings(MAX_ROWS))
+
+
+def plan_section(rig: RigFile, schedule: Schedule, steps: int) -> Section:
+    stride, step_deg = -(-max(steps, 1) // MAX_ROWS), rig.settings.motor.step_deg
+    kept = [np.stack([chunk.t_s, chunk.step])[:, ::stride].copy() for chunk in schedule.chunks()]
+    t, step = np.hstack([[[0.0], [schedule.start_step]], *kept])
+    section = Section("Plan", [("steps", str(steps)), ("duration", f"{schedule.duration_s:.3f} s")])
+    return _with_motion(section, rig, {"t_s": t, "commanded_deg": rig.home_deg + step * step_deg})
 
 
 def check_section(rig: RigFile, result: "CheckResult") -> Section:

@@ -132,6 +132,11 @@ def test_readings_of_something_else_fail(pen):
         calibrate(rigs.rig(), Measurements({"crank_deg": TURN} | pen))
 
 
+def test_x_without_y_is_nothing_to_fit():
+    with pytest.raises(InputError, match="nothing to compare"):
+        calibrate(rigs.rig(), Measurements({"crank_deg": TURN} | film(TURN) | {"y_mm": np.nan * TURN}))
+
+
 def test_an_unknown_name_to_fix_is_refused():
     with pytest.raises(InputError, match='Did you mean "frame"'):
         calibrate(rigs.rig(), Measurements({"crank_deg": TURN} | film(TURN)), fix={"fram": None})

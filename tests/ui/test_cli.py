@@ -223,6 +223,7 @@ def test_reports_load_nothing_move_and_keep_names_as_text(cli, browser):
     for event in ("request", "pageerror", "dialog"):
         page.on(event, lambda what: seen.append(getattr(what, "url", what)))
     for line, figures in [
+        ("plan rig.toml stroke", 3),
         ("run rig.toml stroke", 4),
         ("check rig.toml", 4),
         ("analyze rig.toml", 4),

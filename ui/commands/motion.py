@@ -94,6 +94,7 @@ def plan(
     columns: Columns = None,
     unit: Units = None,
     sheet: Sheet = None,
+    report: Report = None,
     json: Json = False,
 ) -> None:
     """Work out a motion's step times, without moving."""
@@ -101,12 +102,17 @@ def plan(
     from ..terminal import say, show_json
 
     rig_file = controller.RigFile.load(rig)
-    check_outputs([out], [rig, file])
+    check_outputs([out, report], [rig, file])
     wanted = _motion(
         rig_file, motion, start, end, speed, cycles, along, crank, rpm, turns, file, columns, unit, sheet
     )
     schedule = controller.plan(rig_file, wanted)
     steps = schedule.save(out) if out else sum(len(chunk.step) for chunk in schedule.chunks())
+    if report:
+        from ..figures import plan_section
+        from ..report import write_report
+
+        write_report(report, rig_file, [plan_section(rig_file, schedule, steps)])
     if json:
         show_json({"duration_s": schedule.duration_s, "steps": steps, "start_step": schedule.start_step})
     else:
