@@ -1,12 +1,9 @@
 """An open rig: the one place where motions are homed, approached, run and logged."""
 
 import contextlib
-import hashlib
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
-from pathlib import Path
 from types import TracebackType
 from typing import Self
 
@@ -18,6 +15,7 @@ from .errors import RigFault
 from .files import PathLike, check_output
 from .homing import find_home
 from .limits import Limits
+from .lock import reserved
 from .loop import Loop
 from .motions import Goto, Leg, Motion, travel
 from .rigfile import RigFile
@@ -51,7 +49,7 @@ class Rig:
         self._in_use = threading.Lock()
         with contextlib.ExitStack() as stack:
             if resource := self._driver.resource():
-                stack.enter_context(_reserved(resource, wait_s))
+                stack.enter_context(reserved(resource, wait_s))
             stack.callback(self._driver.close)
             self._description = self._driver.open()
             stack.callback(self._make_safe, "The rig is closed.")
@@ -276,25 +274,3 @@ class Rig:
         self._loop.tracker, self._lost = None, why
         if not self.file.settings.motor.hold:
             self._driver.release()
-
-
-@contextlib.contextmanager
-def _reserved(resource: str, wait_s: float) -> Iterator[None]:
-    from filelock import FileLock, Timeout
-
-    name = f"linkrig-{hashlib.sha256(resource.encode()).hexdigest()[:16]}.lock"
-    lock = FileLock(Path(tempfile.gettempdir(), name), mode=0o666, thread_local=False)
-    try:
-        lock.acquire(timeout=wait_s)
-    except Timeout:
-        raise RigFault(
-            f"{resource} is in use by another linkrig. Wait for it to finish, or stop it."
-        ) from None
-    except OSError as error:
-        raise RigFault(
-            f"{lock.lock_file} cannot be locked ({error.strerror}). Remove it if no rig is running."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()

@@ -38,8 +38,8 @@ class Option(IntFlag):
     HAS_AS5600 = 128
 
 
-IDLE, LOADING, RUNNING, BRAKING = range(4)
-SWITCH_LOW, BUTTON_LOW, ENABLED = 1, 2, 4
+IDLE, RUNNING = 0, 2  # of the states idle, loading, running and braking
+SWITCH_LOW = 1
 FAULTS = {
     1: "The board heard nothing from the host, and stopped the motor. Check the cable and the "
     "computer's load.",

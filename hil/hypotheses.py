@@ -10,7 +10,7 @@ from ..controller.runlog import Readings
 from ..controller.sensors import CHANNEL_OF, COLUMNS, build_error_mm, eccentricity_deg, through_backlash
 from ..kinematics.plane import Array
 from .result import Cause
-from .slips import Slip, slip_cause, staircase
+from .slips import Slip, at_every_reversal, slip_cause, staircase
 from .trial import Hypothesis, Trial
 
 ECCENTRICITY_DEG = 1.5  # how large one can plausibly be
@@ -55,12 +55,7 @@ def _fixed(readings: Readings, cause: Cause, complexity: float, rezeroed: tuple[
 
 def _slips(trial: Trial, error: Array, weight: Array) -> Iterator[Hypothesis]:
     steps, slips = staircase(error, weight, trial.crank)
-    heading, gone = headings(trial.crank)
-    # Shifts that come with every reversal, and undo each other, are backlash.
-    play = len(slips) > 1 and all(
-        gone[row] < abs(size) + 1 and size * heading[row] < 0 for row, size in slips
-    )
-    if slips and not (play and slip_cause(trial, slips).cause == "hub_slip"):
+    if slips and not (at_every_reversal(slips, trial.crank) and slip_cause(trial, slips).cause == "hub_slip"):
         yield _fixed(trial.model(trial.crank + steps), slip_cause(trial, slips), 1 + 2 * len(slips))
     offset = float(np.average(error, weights=weight + 1e-9))
     yield Hypothesis(
@@ -102,6 +97,9 @@ def _drive(trial: Trial, error: Array, row: int) -> Iterator[Hypothesis]:
     if len(lags) == 2 and lags[0] > lags[1]:
         for slack in (1, 0, -1):
             yield Hypothesis(with_play(slack), [lags[0] - lags[1], (lags[0] + lags[1]) / 2], backlash, 1.5)
+        if not row:  # in a log too coarse to show the play closing, the lag just changes sign
+            lag = np.where(np.where(heading == 0, first_way, heading) > 0, lags[1], lags[0])
+            yield _fixed(trial.model(crank + lag), backlash(np.zeros(1)), 2)
     elif len(lags) == 1 and lags[0] * first_way < 0:  # one way only: the play closes as the move begins
         yield Hypothesis(lambda p: with_play(0)(np.append(p, 0)), [2 * abs(lags[0])], backlash, 1.5)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..calibration.series import headings
 from ..kinematics.plane import Array
 from .result import Cause
 from .trial import Trial
@@ -52,6 +53,18 @@ def staircase(error: Array, weight: Array, crank_deg: Array) -> tuple[Array, lis
         else:
             slips.append(Slip(row, size))
     return np.repeat(levels, np.diff(edges)), slips
+
+
+def at_every_reversal(slips: list[Slip], crank_deg: Array) -> bool:
+    """Shifts that come with each change of direction, and undo each other, are backlash."""
+    heading, travel = headings(crank_deg)[0], np.append(0, np.cumsum(np.abs(np.diff(crank_deg))))
+    turns = travel[np.flatnonzero(np.diff(heading))]  # the first is the start
+    reach = 1 + 2 * np.abs(np.diff(crank_deg)).max()
+    near = all(
+        len(turns) > 1 and np.abs(turns - travel[row]).min() < abs(size) + reach for row, size in slips
+    )
+    sizes = np.array([size for _, size in slips])
+    return near and len(slips) >= len(turns) - 1 and bool((sizes[1:] * sizes[:-1] < 0).all())
 
 
 def slip_cause(trial: Trial, slips: list[Slip], channel: str | None = None) -> Cause:

@@ -8,6 +8,7 @@ import numpy as np
 from ..controller.runlog import Readings
 from ..controller.sensors import predict
 from ..kinematics import InputError, Linkage
+from ..kinematics.linkage import sweep_deg
 from ..kinematics.plane import Array, wrap_deg
 from .evidence import Evidence
 from .result import Cause
@@ -97,9 +98,7 @@ class Trial:
         """For each row, how far the crank is from the reference by all channels together, and that
         estimate's weight.
         """
-        error, weight = np.zeros(len(self.t)), np.ones(len(self.t))
-        if "crank_deg" in self.columns:
-            error = np.nan_to_num(self.miss("crank_deg", self.sound))
+        error, weight = self._rough_error(), np.ones(len(self.t))
         for _ in range(5):
             here, ahead = self.model(self.crank + error), self.model(self.crank + error + 0.01)
             gains = {
@@ -112,6 +111,23 @@ class Trial:
             )
             error = error + np.clip(pull / (weight + 0.05), -8, 8)
         return error, weight
+
+    def _rough_error(self) -> Array:
+        """Followed through whole turns, as a wrong microstep setting needs."""
+        if "crank_deg" in self.columns:
+            angle = self.data["crank_deg"]
+        elif "x_mm" in self.columns:
+            deg = sweep_deg(self.rig.linkage, sum(self.rig.line.crank_deg) / 2, 361)
+            path, seen = self.model(deg), self.data["x_mm"] + 1j * self.data["y_mm"]
+            nearest = np.abs(np.nan_to_num(seen)[:, None] - path["x_mm"] - 1j * path["y_mm"]).argmin(axis=1)
+            angle = np.where(np.isfinite(seen), deg[nearest], np.nan)
+        else:
+            return np.zeros(len(self.t))
+        rows = np.flatnonzero(np.isfinite(angle))
+        error = np.unwrap(wrap_deg(angle - self.crank)[rows], period=360)
+        return (
+            np.asarray(np.interp(np.arange(len(angle)), rows, error)) if len(rows) else np.zeros(len(angle))
+        )
 
     def onset(self) -> int | None:
         """The row at which a log that began soundly went wrong."""

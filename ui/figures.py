@@ -55,7 +55,7 @@ def run_section(rig: RigFile, run: Run, title: str) -> Section:
 def plan_section(rig: RigFile, schedule: Schedule, steps: int) -> Section:
     stride, step_deg = -(-max(steps, 1) // MAX_ROWS), rig.settings.motor.step_deg
     kept = [np.stack([chunk.t_s, chunk.step])[:, ::stride].copy() for chunk in schedule.chunks()]
-    t, step = np.hstack([[[0.0], [schedule.start_step]], *kept])
+    t, step = np.hstack([np.array([[0.0], [schedule.start_step]]), *kept])
     section = Section("Plan", [("steps", str(steps)), ("duration", f"{schedule.duration_s:.3f} s")])
     return _with_motion(section, rig, {"t_s": t, "commanded_deg": rig.home_deg + step * step_deg})
 

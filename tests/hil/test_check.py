@@ -163,6 +163,20 @@ def test_a_cause_comes_with_its_size_and_its_start(fault, size, began_s, where):
     assert found.began_s == (began_s and pytest.approx(began_s, abs=0.05))
 
 
+@pytest.mark.parametrize("ratio", [0.5, 2, 8])
+@pytest.mark.parametrize("columns", [["crank_deg"], ["x_mm", "y_mm"]], ids=str)
+def test_a_wrong_microstep_setting_is_named_though_the_error_passes_whole_turns(ratio, columns):
+    spin = 37 + 150 * T
+    table = log(37 + ratio * (spin - 37), spin, columns=columns)
+    found = check(rigs.rig(limits={"path": 0.25}), Measurements(table)).diagnosis[0]
+    assert (found.cause, found.size) == ("wrong_step_scale", pytest.approx(ratio, rel=1e-3))
+
+
+def test_backlash_is_named_when_the_lag_changes_sign_at_once():
+    found = check(rigs.rig(), Measurements(log(SWEEP - 1.5 * np.sign(3 - T)))).diagnosis[0]
+    assert (found.cause, found.size) == ("backlash", pytest.approx(3, abs=0.01))
+
+
 def test_a_physical_stall_is_named_and_the_position_is_given_up():
     with Rig.open(rigs.rig(sim={"load": {"pen_mass": 3000.0}}, sensors={"rocker": rigs.ENCODER})) as rig:
         found = check(rig, motion=Stroke(0, 120, 350)).diagnosis[0]
