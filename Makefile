@@ -3,13 +3,16 @@ BIN := .venv/bin
 PACKAGES := kinematics firmware_bridge controller calibration hil ui
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
+# Many tests start Python afresh, and should not compile linkrig each time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench clean
 
 demo: .venv/.run
 	$(BIN)/linkrig demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ from ..kinematics.plane import Array
 from .files import PathLike, atomic_write, cannot_write
 
 FORMAT = 1
-BANNER = "# linkrig run log, format "
+BANNER = "# linkrig run log: format "
 OUTCOME = "# outcome: "
 RIG = "# rig: "
 OUTCOME_WIDTH = 240  # reserved, so that the line can be filled in without moving the rows

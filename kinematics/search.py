@@ -16,7 +16,7 @@ from .optimise import descend, polish
 from .plane import Array
 from .tolerance import built_width_mm
 
-CROWD, FINALISTS = 1400, 6
+CROWD, FAMILY_CROWD, FINALISTS = 1400, 160, 6  # a named family has only a few free numbers
 MOST_SIZE = 100.0  # strokes
 LOOSE = 0.01  # the ratio from which the band is narrowed, since wide bands have wide basins
 SHARES = (
@@ -32,7 +32,9 @@ SHARES = (
 
 def _finalists(request: Request, seed: int, progress: Callable[[float], None]) -> list[Array]:
     loose = max(LOOSE, request.ratio)
-    x = replace(request, ratio=math.sqrt(loose * request.ratio)).promising(CROWD, np.random.default_rng(seed))
+    x = replace(request, ratio=math.sqrt(loose * request.ratio)).promising(
+        CROWD if request.family is FAMILIES["crank-rocker"] else FAMILY_CROWD, np.random.default_rng(seed)
+    )
     stages = np.geomspace(loose, request.ratio, 6)
     # Half of the crowd joins late, for designs that are only good once the band is narrow.
     x, late = x[:, ::2], x[:, 1::2]

@@ -1,6 +1,7 @@
 import contextlib
 import os
 import shutil
+import tempfile
 
 import pytest
 from hypothesis import settings
@@ -13,6 +14,16 @@ settings.load_profile("seeded")
 
 def lacking(why):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(why)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_locks(tmp_path_factory):
+    """Each worker has mock pins of its own, so it needs its own lock files too."""
+    tmp_path_factory.getbasetemp()
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tempfile, "tempdir", folder)
+        patch.setenv("TMPDIR", folder)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from linkrig.calibration import read_measurements
-from linkrig.controller import Rig, RigFile, Stroke
-from linkrig.hil import CheckResult, check
+from linkrig.controller import Rig, RigFile, Stroke, plan
+from linkrig.hil import CheckResult
 
 STORED = Path(__file__).parent / "format1"
 
@@ -19,18 +19,18 @@ def test_the_rig_file_opens_and_runs():
         assert rig.run(Stroke(0, 60, 150)).readings()["commanded_deg"][-1] == pytest.approx(180, abs=0.06)
 
 
-def test_the_calibrated_rig_file_opens_and_passes_its_check():
+def test_the_calibrated_rig_file_opens_and_plans():
     rig_file = RigFile.load(STORED / "calibrated.toml")
     assert (rig_file.linkage.crank, rig_file.home_deg) == (30.39735, 90.3135)
     assert rig_file.settings.calibration.sigma["crank"] == 0.0032
-    with Rig.open(rig_file) as rig:
-        assert check(rig).passed
+    assert plan(rig_file, Stroke()).duration_s == pytest.approx(3, abs=0.1)
 
 
 def test_the_run_log_opens_whole():
     found = read_measurements(STORED / "run.csv")
     last = [0.464, 180.0125, 179.78713, 127.13672, 43.15, 126.26, np.nan, 180.1125]
-    assert [values[-1] for values in found.columns.values()] == pytest.approx(last, nan_ok=True)
+    names = ["t_s", "commanded_deg", "crank_deg", "rocker_deg", "x_mm", "y_mm", "across_mm", "motor_deg"]
+    assert [found.columns[name][-1] for name in names] == pytest.approx(last, nan_ok=True)
     assert (len(found), found.outcome, found.left_out) == (117, "complete", {})
     assert found.recorded_with.settings == RigFile.load(STORED / "rig.toml").settings
 

@@ -22,7 +22,8 @@
 #define SLICE (CLOCK_HZ / 2000)
 
 static avr_t *avr;
-static int terminal, uart_full, reset_on_open = 1, running;
+static int terminal, uart_full, reset_on_open = 1, running, patient;
+static avr_cycle_count_t heard; /* when the host last wrote; 0 if it has not since opening the port */
 static uint8_t to_host[4096];
 static size_t to_host_length;
 static char on_open[128];
@@ -56,6 +57,8 @@ static void command(const char *line) {
         reset();
     } else if (!strcmp(line, "run")) {
         running = 1;
+    } else if (!strncmp(line, "patient ", 8)) {
+        patient = atoi(line + 8);
     } else if (!strcmp(line, "no-reset")) {
         reset_on_open = 0;
     } else if (!strncmp(line, "on-open ", 8)) {
@@ -99,10 +102,13 @@ static void serve_terminal(void) {
         if (*on_open) bench_command(on_open);
         if (reset_on_open) reset();
     }
+    if (is_open != was_open) heard = 0;
     was_open = is_open;
     uint8_t byte;
-    while (!uart_full && (port.revents & POLLIN) && read(terminal, &byte, 1) == 1)
+    while (!uart_full && (port.revents & POLLIN) && read(terminal, &byte, 1) == 1) {
         avr_raise_irq(uart(UART_IRQ_INPUT), byte);
+        heard = is_open ? avr->cycle : 0;
+    }
     /* What the host is too slow to read is lost, as on a real port. */
     if (is_open && to_host_length && write(terminal, to_host, to_host_length) < 0) to_host_length = 0;
     to_host_length = 0;
@@ -149,7 +155,9 @@ int main(int argc, char **argv) {
     double due = seconds();
     while (serve_stdin(running && due < seconds() + 0.001 ? 0 : 1)) {
         if (!running || due > seconds() + 0.001) continue;
-        for (avr_cycle_count_t end = avr->cycle + SLICE; avr->cycle < end;)
+        /* A patient chip stands still while its host does, so that a loaded machine is not taken for a dead one. */
+        int waiting = patient && heard && !uart_full && avr->cycle - heard > CLOCK_HZ / 20;
+        for (avr_cycle_count_t end = avr->cycle + SLICE; !waiting && avr->cycle < end;)
             if (avr_run(avr) >= cpu_Done) return 1;
         bench_poll();
         serve_terminal();

@@ -225,7 +225,7 @@ def test_a_motion_out_of_reach_is_refused(name, changes, motion, message):
 
 
 @pytest.mark.parametrize(
-    "motion", [lambda n: Stroke(0, 120, 100, cycles=n), lambda n: Spin(100, 3 * n)], ids=["stroke", "spin"]
+    "motion", [lambda n: Stroke(0, 120, 120, cycles=n), lambda n: Spin(120, 3 * n)], ids=["stroke", "spin"]
 )
 @pytest.mark.parametrize("command", ["plan", "run"])
 def test_ten_times_the_length_takes_no_more_memory(command, motion, tmp_path):

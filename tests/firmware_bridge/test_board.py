@@ -27,7 +27,7 @@ def serial_bench(stack, built, tmp_path):
 
 
 def test_every_step_of_a_stroke_is_on_time_with_an_encoder_and_telemetry_live(serial_bench):
-    bench, stroke = serial_bench(motor={"microsteps": 64}), Stroke(0, 120, 340, cycles=1)
+    bench, stroke = serial_bench(motor={"microsteps": 64}), Stroke(0, 120, 360, cycles=1)
     log = bench.open().run(stroke).readings()
     error, rate = bench.timing(stroke)
     assert error < 5e-6 and rate > 20_000
@@ -77,7 +77,7 @@ def test_illegal_transitions_are_counted(serial_bench):
 def test_a_million_steps_cross_a_lossy_line_with_none_lost_or_doubled(stack, built):
     line = Lossy(0.01, 1), Lossy(0.01, 2)
     bench = SerialBench(stack, built, line=line, **FINE)
-    run = bench.open().run(Spin(75, 1_000_000 / 51200))
+    run = bench.open().run(Spin(105, 1_000_000 / 51200))
     assert bench.state.position == 1_000_000
     assert min(way.spoiled for way in line) > 15 and "sent again" in run.notes[0]
 
@@ -98,6 +98,7 @@ def test_a_broken_line_stops_the_motor_and_keeps_the_log(serial_bench, mishap):
 
     def strike(readings):
         if readings["commanded_deg"][-1] > 150 and not when:
+            bench.emulator.tell("patient", 0)
             when.append(bench.emulator.tell("unplug" if mishap == "unplug" else "state").clock_s)
             for way in {"deaf board": line[:1], "deaf host": line[1:]}.get(mishap, line):
                 way.chance = 0.49 if mishap == "dreadful line" else 1

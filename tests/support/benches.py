@@ -1,6 +1,7 @@
 """For each driver, the nearest thing to a real bench, with a view of what the mechanism really does."""
 
 import contextlib
+import gc
 import os
 import re
 import time
@@ -33,6 +34,7 @@ def wait_for(condition, seconds=60):
 class Bench:
     def __init__(self, stack):
         self.stack = stack
+        gc.freeze()  # collecting all that pytest holds can silence the host for longer than a board waits
 
     def open(self):
         self.rig = self.stack.enter_context(Rig.open(self.file, realtime=True))
@@ -62,6 +64,7 @@ class SerialBench(Bench):
             device = stack.enter_context(serial.Serial(port, timeout=0.001))
             port = stack.enter_context(contextlib.closing(Relay(device, *line))).url
         self.file = rigs.rig(driver={"kind": "serial", "port": port, **dict(driver)}, **changes)
+        self.emulator.tell("patient", 1)  # tests of the board's own watchdog turn this off
         wire(self.emulator, self.file, reset_on_open=reset_on_open)
 
     state = property(lambda self: self.emulator.tell("state"))
