@@ -89,7 +89,7 @@ def _crank_per_mm(limits: Limits, start: float, end: float) -> float:
 
 def _least_time(limits: Limits, start: float, end: float, along: bool, speed: float, share: float) -> Profile:
     """Time-optimal path parametrisation on a grid, using `share` of each acceleration limit."""
-    even = np.linspace(0, 1, POINTS if along else max(POINTS, int(2 * abs(end - start))))
+    even = np.linspace(0, 1, POINTS if along else max(2 * POINTS, int(5 * abs(end - start))))
     # Denser at the ends, where the ramps are.
     q = start + (end - start) * (even - 0.97 * np.sin(2 * np.pi * even) / (2 * np.pi))
     path = limits.path(q, along)

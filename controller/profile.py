@@ -76,11 +76,11 @@ class Profile:
         sign = 1.0 if self.positions[-1] >= self.positions[0] else -1.0
         reached = np.maximum.accumulate(sign * self.positions)
         piece = np.clip(np.searchsorted(reached, sign * position) - 1, 0, len(reached) - 2)
-        left = np.maximum(sign * (position - self.terms[0, piece]), 0)
-        speed, accel = sign * self.terms[1, piece], sign * self.terms[2, piece]
+        left = np.maximum(sign * (position - self.terms[0][piece]), 0)
+        speed, accel = (sign * self.terms[1])[piece], (sign * self.terms[2])[piece]
         mean_speed = (speed + np.sqrt(np.maximum(speed**2 + 2 * accel * left, 0))) / 2
         t = np.minimum(self.knots[piece] + left / np.maximum(mean_speed, 1e-300), self.knots[piece + 1])
-        curved = np.abs(self.terms[3:, piece]).sum(axis=0) > 0
+        curved = self.terms[3:].any(axis=0)[piece]
         if curved.any():
             which, goal = piece[curved], position[curved]
             t[curved] = bisect(

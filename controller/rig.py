@@ -118,8 +118,7 @@ class Rig:
         with self._exclusive(), self._moving():
             tracker = self._loop.tracker or self._find_home()
             self._limits.check_reach(self.file.home_deg)
-            if self._limits.unbounded:
-                tracker.forget_turns(self.file.home_deg)
+            self._forget_turns(tracker, self.file.home_deg)
             self._approach(tracker, self.file.home_deg, 0)
 
     def run(self, motion: Motion, log: PathLike | None = None, *, progress: Progress | None = None) -> Run:
@@ -170,10 +169,12 @@ class Rig:
             tracker = self._loop.tracker
             if tracker is None:
                 self._limits.check_reach(self.file.home_deg)
-            elif self._limits.unbounded and not (isinstance(motion, Goto) and motion.along_mm is None):
-                tracker.forget_turns(sum(self.file.line.crank_deg) / 2)
+            elif isinstance(motion, Goto) and motion.along_mm is not None:
+                self._forget_turns(tracker, sum(self.file.line.crank_deg) / 2)
             here, slack = (tracker.crank_deg, tracker.slack) if tracker else (self.file.home_deg, 0)
             schedule = schedule_motion(self._limits, motion, here, slack)
+            if tracker:
+                self._forget_turns(tracker, schedule._start_deg)
             self._check_span(schedule, tracker)
             writer = self._open_log(log, motion)
             self.last_run = writer.run
@@ -219,6 +220,10 @@ class Rig:
         self._driver.check_span(
             *(zero + round((deg - self.file.home_deg) / step_deg) for deg in schedule._span_deg)
         )
+
+    def _forget_turns(self, tracker: Tracker, goal_deg: float) -> None:
+        if self._limits.unbounded:  # with travel limits, a cable may really be wound up
+            tracker.forget_turns(goal_deg)
 
     def _find_home(self) -> Tracker:
         self._driver.enable()

@@ -80,7 +80,7 @@ class LogWriter:
         if path is None:
             handle, path = tempfile.mkstemp(prefix="linkrig-", suffix=".csv")
             os.close(handle)
-        self.run = Run(Path(path), columns, temporary)
+        self.run = Run(Path(path).absolute(), columns, temporary)
         self.run._rig_text = rig_text
         head = f"{BANNER}{FORMAT}\n{OUTCOME}"
         self._outcome_at = len(head)

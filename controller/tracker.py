@@ -1,5 +1,7 @@
 """Follows a homed rig: turns a driver's samples into readings, and notices when they go wrong."""
 
+import math
+
 import numpy as np
 
 from ..kinematics.plane import Array
@@ -55,10 +57,11 @@ class Tracker:
             return 0
         return round(2 * (self._motor_deg(self.step) - self.crank_deg) / self._motor.backlash)
 
-    def forget_turns(self, near_deg: float) -> None:
-        """Count the crank's angle on the turn nearest to another, so that no run starts by unwinding."""
+    def forget_turns(self, goal_deg: float) -> None:
+        """Drop the whole turns between the crank and a goal, so that no run starts by unwinding."""
         before = self._motor_deg(self.step)
-        self._turns += round((self.crank_deg - near_deg) / 360)
+        away = self.crank_deg - goal_deg
+        self._turns += int((away + math.copysign(self._motor.step_deg, away)) / 360)  # to within a step
         self.zero_step = self._home_step + round(360 * self._turns / self._motor.step_deg)
         shift = self._motor_deg(self.step) - before
         self.crank_deg += shift

@@ -76,18 +76,30 @@ class Compressor:
                 2 * (mean - (times[starts + half] - times[starts]) / half) / np.maximum(count - half, 1)
             )
             first = mean - add * (count - 1) / 2
-            offsets = np.cumsum(count) - count
-            k = np.arange(1, count.sum() + 1) - np.repeat(offsets, count)
-            model = np.repeat(times[starts], count) + k * (
-                np.repeat(first - add / 2, count) + k * np.repeat(add / 2, count)
-            )
-            error = np.maximum.reduceat(np.abs(model - times[np.repeat(starts, count) + k]), offsets)
-            last = first + add * (count - 1)
-            fits = (error <= TOLERANCE_S * self._per_second) & (np.abs(add) <= MOST_ADD)
-            fits &= (np.minimum(first, last) >= SHORTEST - FINE) & (np.maximum(first, last) <= LONGEST)
+            last, tolerance = first + add * (count - 1), TOLERANCE_S * self._per_second
+            fits = (np.minimum(first, last) >= SHORTEST - FINE) & (np.maximum(first, last) <= LONGEST)
+            # Most runs that fail do so at a quarter of their length, which is cheap to look at.
+            k = count // 4
+            early = times[starts] + k * (first + (k - 1) * add / 2) - times[starts + k]
+            fits &= (np.abs(add) <= MOST_ADD) & (np.abs(early) <= tolerance)
+            if fits.any():
+                fits[fits] = (
+                    _worst_errors(times, starts[fits], count[fits], first[fits], add[fits]) <= tolerance
+                )
             fits |= count == 1
             kept.append(np.stack([ends, count, add.astype(np.int64)])[:, fits])
             middles = (starts + half)[~fits]
             starts, ends = np.concatenate([starts[~fits], middles]), np.concatenate([middles, ends[~fits]])
         runs = np.concatenate(kept, axis=1)
         return tuple(runs[:, np.argsort(runs[0])])
+
+
+def _worst_errors(
+    times: NDArray[Any], starts: NDArray[Any], count: NDArray[Any], first: NDArray[Any], add: NDArray[Any]
+) -> NDArray[Any]:
+    offsets = np.cumsum(count) - count
+    index = np.arange(1, count.sum() + 1)
+    k = (index - offsets.repeat(count)).astype(float)
+    error = ((add / 2).repeat(count) * k + (first - add / 2).repeat(count)) * k
+    error += times[starts].repeat(count) - times[index + (starts - offsets).repeat(count)]
+    return np.asarray(np.maximum.reduceat(np.abs(error), offsets))

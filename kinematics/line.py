@@ -103,7 +103,8 @@ class Line:
         return np.asarray((crank_deg - low + 0.2) % 360 <= high - low + 0.4)
 
     def along_mm(self, crank_deg: ArrayLike) -> Array:
-        return self.project(self.linkage.pen(crank_deg))[0]
+        origin, unit = self._band[:2]
+        return np.asarray(self.linkage.pen(crank_deg) @ [unit.real, unit.imag] - (origin / unit).real)
 
     def along_derivatives(self, crank_deg: ArrayLike) -> tuple[Array, Array, Array]:
         """`along` in mm, and its derivatives in mm/rad and mm/rad^2."""

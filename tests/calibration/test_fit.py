@@ -239,6 +239,7 @@ def test_a_series_by_hand_can_be_interrupted_and_resumed(tmp_path):
                 if len(asked) == patience:
                     raise KeyboardInterrupt
                 asked.append(prompt)
+                assert 90 < rig._driver.crank_deg < 450  # no extra turn, with a hand in the mechanism
                 pen = oracle.solve(BUILT, rig._driver.crank_deg)[0]
                 return round(pen.real if "x in" in prompt else pen.imag, 2)
 

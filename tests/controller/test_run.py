@@ -66,6 +66,13 @@ def test_an_error_in_a_callback_brakes_and_releases_the_motor():
         assert not rig._driver.busy and not rig._driver.enabled and rig.crank_deg is None
 
 
+def test_homing_after_a_stroke_goes_back_along_the_line():
+    with Rig.open(rigs.rig()) as rig:
+        rig.run(Goto(crank_deg=280))
+        rig.home()
+        assert rig._driver.crank_deg == pytest.approx(90, abs=0.1)
+
+
 def test_after_many_turns_the_next_stroke_does_not_unwind():
     with Rig.open(rigs.rig(motor={"gear_ratio": 1.2345})) as rig:
         rig.run(Spin(60, 7))
