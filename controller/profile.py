@@ -80,7 +80,7 @@ class Profile:
         speed, accel = (sign * self.terms[1])[piece], (sign * self.terms[2])[piece]
         mean_speed = (speed + np.sqrt(np.maximum(speed**2 + 2 * accel * left, 0))) / 2
         t = np.minimum(self.knots[piece] + left / np.maximum(mean_speed, 1e-300), self.knots[piece + 1])
-        curved = self.terms[3:].any(axis=0)[piece]
+        curved = np.asarray(self.terms[3:].any(axis=0))[piece]
         if curved.any():
             which, goal = piece[curved], position[curved]
             t[curved] = bisect(
