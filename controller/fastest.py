@@ -29,7 +29,7 @@ def crank_move(limits: Limits, start: float, end: float, speed: float = math.inf
         options = [plain, *(free.smoothed(min(rise, plain.duration) * k) for k in (0.25, 0.5, 1, 1.5, 2))]
     knots_hold = limits.jerk == math.inf and not limits.motor.torque_curve
     # The margin covers what lies between the points at which `excess` looks.
-    legal = [p.slowed(max(limits.excess(p, False, knots_hold)[0] * (1 + 2e-5), 1)) for p in options]
+    legal = [p.slowed(max(limits.excess(p, False, knots_hold)[0] * (1 + 1e-4), 1)) for p in options]
     return min(legal, key=lambda profile: profile.duration)
 
 

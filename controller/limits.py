@@ -161,7 +161,10 @@ class Limits:
         With `knots_hold`, it was made to meet the limits at its knots, so only the middles are looked at.
         """
         count = len(profile.knots) - 1
-        share = np.array([[0.5]]) if knots_hold else np.linspace(0, 1, max(3, 1500 // count))[:, None]
+        # A piece may span many degrees, and a peak must not slip between two samples.
+        fine = 0 if along else int(8 * np.abs(np.diff(profile.positions)).max())
+        samples = max(3, 1500 // count, min(fine, 200_000 // count))
+        share = np.array([[0.5]]) if knots_hold else np.linspace(0, 1, samples)[:, None]
         t = (profile.knots[:-1] + share * np.diff(profile.knots)).ravel()
         piece = np.tile(np.arange(count), len(share))
         q = np.clip(profile.at(t, 0, piece), profile.positions.min(), profile.positions.max())
