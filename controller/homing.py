@@ -14,6 +14,7 @@ from .schedule import Steps
 from .sensors import Scale
 from .tracker import Tracker
 
+CREEPS = 3
 BACK_OFF_DEG = 30.0  # the most that a pressed switch may take to open
 
 
@@ -87,7 +88,13 @@ def _find_switch(loop: Loop, limits: Limits) -> int:
         seek(home.sign, min(370.0, reach), quick, True, "did not close")
     closed, _, stopped = seek(-home.sign, BACK_OFF_DEG, quick, False, "did not open")
     clear_deg = max(4 * step_deg, 0.5)
-    nudge(loop, limits, -home.sign * math.ceil(clear_deg / step_deg), quick)
-    return seek(
-        home.sign, abs(stopped - closed) * step_deg + clear_deg + 5, creep, True, "did not close again"
-    )[1]
+    clear = math.ceil(clear_deg / step_deg)
+    back, reach = clear, abs(stopped - closed) * step_deg + clear_deg + 5
+    for _ in range(CREEPS):
+        nudge(loop, limits, -home.sign * back, quick)
+        still_open, closed, stopped = seek(home.sign, reach, creep, True, "did not close again")
+        if abs(closed - still_open) <= 1:
+            break
+        # A late sample left several steps in doubt: go over them again, more slowly.
+        back, creep = abs(stopped - still_open) + clear, creep / 2
+    return closed

@@ -96,6 +96,25 @@ def test_homing_finds_home_from_anywhere(method, backlash, start):
         assert rig._driver.crank_deg % 360 == pytest.approx(60, abs=0.25)
 
 
+def test_homing_goes_over_the_switch_again_if_samples_were_missed_there():
+    with Rig.open(rigs.rig(home={"method": "switch"})) as rig:
+        poll, closings = rig._driver.poll, []
+
+        def patchy(horizon_s):
+            samples = poll(horizon_s)
+            if samples.switch.any() and closings[-1:] != [True] and closings.count(True) == 1:
+                samples = poll(0.1)
+                samples = samples._replace(step=0 * samples.step + samples.step[-1])  # as if seen late
+            if closings[-1:] != [bool(samples.switch.any())]:
+                closings.append(bool(samples.switch.any()))
+            return samples
+
+        rig._driver.poll = patchy
+        rig.home()
+        assert closings.count(True) >= 3
+        assert rig._driver.crank_deg == pytest.approx(90, abs=0.15)
+
+
 def test_names_and_notes_cannot_become_spreadsheet_formulas(tmp_path):
     text = '=1+1,=cmd|x;@SUM(A1),"q"\t-2+3\r\n+4 100%'
     with Rig.open(rigs.rig(notes=text)) as rig:
