@@ -1,4 +1,4 @@
-"""Geometry only: linkages, their straightness and their synthesis. Lengths in mm, angles in degrees."""
+"""Linkages: their geometry, statics, straightness and synthesis. Lengths in mm, angles in degrees."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from .linkages.base import Linkage, Pose
 from .linkages.fourbar import FourBar
 from .linkages.hart import Hart
 from .linkages.peaucellier import Peaucellier
+from .linkages.planar import Planar
 from .linkages.presets import PRESETS, preset
 from .linkages.rhombus import Rhombus
 from .linkages.sarrus import Sarrus
@@ -46,6 +47,7 @@ __all__ = [
     "LinkrigError",
     "NoSolution",
     "Peaucellier",
+    "Planar",
     "Pose",
     "Rhombus",
     "Sarrus",

@@ -18,6 +18,7 @@ RANGE_POINTS = 1025  # at which the working range is sampled
 MOST_PEAKS = 12  # of the deviation, that are sampled more finely; an exact line has many, all of rounding
 TABLE_OVERRUN = 0.15  # share of the crank's range that `crank_at` looks past each end
 NEWTON_STEPS = 40
+STRAIGHT = 0.06  # width over length; `design` allows a little less
 
 
 class _Band(NamedTuple):
@@ -68,14 +69,8 @@ class Line:
                 f"A working range needs two different crank angles within one turn; got {first:g} and "
                 f"{second:g}."
             )
-        self.linkage.pen(np.linspace(first, second, 361))  # raises where the links cannot close
-        if not self.linkage.turns_fully:
-            ends = np.array(self.linkage.dead_points_deg)
-            low, high = sorted(self.crank_deg)
-            if ((ends - low - 1e-5) % 360 < high - low - 2e-5).any():
-                raise InputError(
-                    f"The crank meets a dead point between {low:g} and {high:g} deg. Narrow the range."
-                )
+        if problem := _obstacle(self.linkage, first, second):
+            raise InputError(f"{problem} {shorter_way_round(self) or ''}".strip())
 
     @cached_property
     def _band(self) -> _Band:
@@ -161,7 +156,8 @@ class Line:
         if len(inside):
             raise InputError(
                 f"The pen turns back near crank angle {deg[inside[0]]:.1f} deg, so a position along the "
-                "line has no single crank angle. Narrow [line] crank to one side of it."
+                "line has no single crank angle. "
+                + f"Narrow [line] crank to one side of it. {shorter_way_round(self) or ''}".strip()
             )
         start = backs[backs < len(extra)].max(initial=-1) + 1
         end = backs[backs >= len(extra)].min(initial=len(deg) - 1) + 1
@@ -195,3 +191,33 @@ class Line:
                 break
             crank = np.clip(crank - miss / slope, *bounds)
         return crank
+
+
+def shorter_way_round(line: Line) -> str | None:
+    """A hint for a range, such as 320 to 40, that was probably meant to pass through 0 or 180; else None."""
+    first, second = line.crank_deg
+    if not 180 < abs(second - first) < 360:
+        return None
+    other = second + (360 if second < first else -360)
+    if _obstacle(line.linkage, first, other):
+        return None
+    if not _obstacle(line.linkage, first, second):
+        onwards = np.diff(line.along_mm(np.linspace(first, second, RANGE_POINTS))) > 0
+        if onwards.all() and line.width_mm < STRAIGHT * line.length_mm:  # as a design's long range is
+            return None
+    return (
+        f"The range [{first:g}, {second:g}] goes the long way round, through {(first + second) / 2:g} deg. "
+        f"For the short way, write [{first:g}, {other:g}]."
+    )
+
+
+def _obstacle(linkage: Linkage, first: float, second: float) -> str | None:
+    """Why the crank cannot go from one angle to another, or None if it can."""
+    try:
+        linkage.pen(np.linspace(first, second, 361))
+    except InputError as error:
+        return str(error)
+    low, high = sorted((first, second))
+    if ((np.array(linkage.dead_points_deg) - low - 1e-5) % 360 < high - low - 2e-5).any():
+        return f"The crank meets a dead point between {low:g} and {high:g} deg. Narrow the range."
+    return None

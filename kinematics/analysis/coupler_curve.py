@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..line import Line
-from ..linkages.base import Linkage, placed
+from ..linkages.base import Linkage, other_assemblies, placed
 from ..linkages.fourbar import EQUAL, FourBar
 from ..plane import Array, cross, to_complex, to_xy
 
@@ -66,14 +66,20 @@ class Circuit:
     def pen(self, at: Array) -> Array:
         """The pen's positions, as complex points, at values of the parameter."""
         deg = self.crank_deg(at)
-        other = self.linkage.other_assembly() or self.linkage
+        other = _only_other_assembly(self.linkage) or self.linkage
         out, back = (to_complex(linkage.pose(deg, nearest=True).pen) for linkage in (self.linkage, other))
         return np.where(self.returning(at), back, out)
 
 
+def _only_other_assembly(linkage: Linkage) -> Linkage | None:
+    """A chain with several loops has too many for their paths to be of use."""
+    others = list(other_assemblies(linkage).values())
+    return others[0] if len(others) == 1 else None
+
+
 def circuits(linkage: Linkage) -> list[Circuit]:
     """Every closed path that the pen can be assembled on."""
-    other = linkage.other_assembly()
+    other = _only_other_assembly(linkage)
     assemblies = [linkage, other] if other and linkage.turns_fully else [linkage]
     return [Circuit(each, span) for each in assemblies for span in linkage.crank_ranges_deg]
 

@@ -1,4 +1,4 @@
-"""Everything that can be said about a linkage and its line from geometry alone."""
+"""Everything that can be said about a linkage and its line without running it."""
 
 import contextlib
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..line import Line, narrowest_band
+from ..line import Line, narrowest_band, shorter_way_round
 from ..linkages.base import Linkage
 from ..linkages.fourbar import FourBar
 from ..plane import Array
@@ -23,7 +23,9 @@ from .coupler_curve import (
     sextic,
     symmetry_axes,
 )
+from .forces import Load
 from .longest_stretch import longest_stretch, longest_within_slope
+from .play import USUAL_PLAY_MM, play_findings, width_with_play_mm, with_play
 from .tolerance import width_costs_mm
 
 
@@ -34,11 +36,12 @@ def worst_transmission_deg(line: Line, crank_deg: tuple[float, float] | None = N
     return float(np.minimum(angle, 180 - angle).min())
 
 
-def analyze(line: Line, *, slope: float | None = None) -> dict[str, Any]:
+def analyze(line: Line, *, slope: float | None = None, load: Load | None = None) -> dict[str, Any]:
     """The document that `linkrig analyze --json` prints.
 
     With `slope`, its "line" is the longest stretch of the pen's circuit that keeps within that slope of
     the given line's direction; such a stretch may pass through a dead point. Each key names its unit.
+    `load` is a rig file's `settings.load`, which the force that would hold the pins has to outdo.
     Raises InputError for a slope that is not positive, and NoSolution if no stretch keeps within it.
     """
     linkage = line.linkage
@@ -57,6 +60,8 @@ def analyze(line: Line, *, slope: float | None = None) -> dict[str, Any]:
         },
         "mid_stroke": _mid_stroke(line),
         "tolerance_cost": {"error_mm": error, "width_mm": width_costs_mm(line, error)},
+        "play": play_findings(line, load),
+        "hint": shorter_way_round(line),
     }
     if isinstance(linkage, FourBar):
         space = configuration_space([linkage.frame, linkage.crank, linkage.coupler, linkage.rocker])
@@ -70,9 +75,12 @@ def analyze(line: Line, *, slope: float | None = None) -> dict[str, Any]:
 
 
 def ranked(
-    linkages: dict[str, Linkage], size_mm: float, tolerance_mm: float
+    linkages: dict[str, Linkage], size_mm: float, tolerance_mm: float, play_mm: float | None = None
 ) -> tuple[dict[str, Line], list[dict[str, Any]]]:
-    """Each linkage at one size, by the longest line within a tolerance that keeps clear of dead points."""
+    """Each linkage at one size, by the longest line within a tolerance that keeps clear of dead points.
+
+    Each also gets its width with `play_mm`, or else with its own play, or else with the usual amount.
+    """
     if not 1 <= size_mm <= 1e5:
         raise InputError(f"The size must be between 1 and 100000 mm; got {size_mm:g}.")
     scaled = {name: linkage.scaled(size_mm / linkage.size_mm) for name, linkage in linkages.items()}
@@ -81,11 +89,17 @@ def ranked(
         for name, linkage in scaled.items()
     }
     lines = dict(sorted(lines.items(), key=lambda item: -item[1].length_mm))
+    loose = {
+        name: with_play(line, (line.linkage.play or USUAL_PLAY_MM) if play_mm is None else play_mm)
+        for name, line in lines.items()
+    }
     return lines, [
         {
             "name": name,
             "length_mm": line.length_mm,
             "width_mm": line.width_mm,
+            "play_mm": loose[name].linkage.play,
+            "width_with_play_mm": width_with_play_mm(loose[name]),
             "crank_deg": list(line.crank_deg),
             "worst_transmission_deg": worst_transmission_deg(line),
             "turns_fully": line.linkage.turns_fully and not line.linkage.change_points_deg,
@@ -123,6 +137,7 @@ def _as_given(line: Line) -> dict[str, Any]:
     return {
         "length_mm": line.length_mm,
         "width_mm": line.width_mm,
+        "width_with_play_mm": width_with_play_mm(line),
         "crank_deg": list(line.crank_deg),
         "direction_deg": line.direction_deg,
         "slope": min(line.steepest_slope(), 1e12),  # JSON has no infinity
@@ -140,10 +155,16 @@ def _by_slope(line: Line, slope: float) -> dict[str, Any]:
     at: Array = np.linspace(*longest_within_slope(circuit.pen, direction, slope), 4001)
     points = circuit.pen(at)
     returning = circuit.returning(at)
+    first, last = circuit.crank_deg(at[[0, -1]]).tolist()
+    with_play_mm = None  # which has no meaning across a dead point
+    if not returning.any():
+        with contextlib.suppress(InputError):
+            with_play_mm = width_with_play_mm(Line(line.linkage, (first, last)))
     return {
         "length_mm": float(abs(points[-1] - points[0])),
         "width_mm": narrowest_band(points)[1],
-        "crank_deg": circuit.crank_deg(at[[0, -1]]).tolist(),
+        "width_with_play_mm": with_play_mm,
+        "crank_deg": [first, last],
         "direction_deg": direction,
         "slope": slope,
         "through_dead_point": bool(returning.any() and not returning.all()),

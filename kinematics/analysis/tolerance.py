@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..line import Line
+from ..linkages.base import lengths_mm
 from ..plane import Array, to_complex
 from .longest_stretch import window_widths
+from .play import reach_across_mm, width_with_play_mm
 
 BUILDS = 200  # drawn at random, to find the width that most keep within
 PATH_POINTS = 161
@@ -12,19 +14,24 @@ HALVINGS = 11  # of the logarithm's range, which leaves a part's accuracy known 
 
 
 def _widths(line: Line, errors_mm: Array) -> Array:
-    """Over the working range, for each row of errors in the dimensions."""
+    """Over the working range, with play, for each row of errors in the dimensions."""
     drawn = line.linkage.dimensions()
     deg = np.linspace(*line.crank_deg, PATH_POINTS)
     paths = []
     for errors in errors_mm.tolist():
         built = {name: mm + error for (name, mm), error in zip(drawn.items(), errors)}
         paths.append(line.linkage.with_dimensions(**built).pose(deg, nearest=True).pen)
-    return window_widths(to_complex(np.array(paths)), onward=False)[0]
+    points = to_complex(np.array(paths))
+    if line.linkage.play:
+        aside = reach_across_mm(line, deg) * 1j * np.exp(1j * np.radians(line.direction_deg))
+        points = np.hstack([points + aside, points - aside])
+    return window_widths(points, onward=False)[0]
 
 
 def width_costs_mm(line: Line, error_mm: float) -> dict[str, float]:
     """How much wider the line gets if one dimension alone is off by an amount, the worse way."""
     names = list(line.linkage.dimensions())
+    error_mm = min(error_mm, min(lengths_mm(line.linkage).values()) / 2)
     one_each = error_mm * np.eye(len(names))
     widths = _widths(line, np.vstack([np.zeros(len(names)), one_each, -one_each]))
     longer, shorter = widths[1:].reshape(2, -1)
@@ -41,9 +48,9 @@ def part_accuracy_mm(line: Line, width_mm: float) -> float:
     """The error in every part at which `built_width_mm` reaches a width; 0 if the drawing is wider
     already.
     """
-    if line.width_mm >= width_mm:
+    if width_with_play_mm(line) >= width_mm:
         return 0.0
-    shortest = min(getattr(line.linkage, name) for name in line.linkage._lengths)
+    shortest = min(lengths_mm(line.linkage).values())
     low = 1e-8 * line.linkage.size_mm
     high = 0.05 * shortest
     for _ in range(HALVINGS):

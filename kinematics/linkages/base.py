@@ -3,28 +3,23 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..plane import Array, bisect, cross, dot, to_xy, wrap_deg
+from ..plane import Array, cross, dot, to_xy, wrap_deg
+from .bodies import Guided
+from .chain import Chain, Solution
+from .reach import CLOSURE_EPS, change_points_deg, closure, crank_ranges_deg
 
-# At a dead point a dyad's closure (see `plane.dyad`) is zero, give or take this much rounding.
-CLOSURE_EPS = 1e-13
 LENGTHS_MM = (1e-6, 1e6)
-ALIGNED = 1e-8  # a closure that dips this near to zero marks a change point
 NUDGE_DEG = 1e-6  # takes a crank off a dead point
-
-
-class Solution(NamedTuple):
-    """Jets of every joint and of "pen" in the frame's own axes, and the least closure of any dyad."""
-
-    joints: dict[str, Array]
-    closure: Array
+BLOCK = 16384  # angles solved at a time, so that the temporaries stay in cache
 
 
 @dataclass(frozen=True)
@@ -46,12 +41,14 @@ class Pose:
 class Linkage(ABC):
     """An immutable mechanism with one crank and one pen, which stays on its declared assembly.
 
-    `origin` (mm) places the crank pivot and `tilt` (degrees) turns the frame line about it. Methods
-    take crank angles of any shape, and raise InputError for one that the links cannot reach.
+    `origin` (mm) places the crank pivot and `tilt` (degrees) turns the frame line about it. `play` is
+    each hole's radius less its pin's, in mm; positions are those of pins that are centred. Methods take
+    crank angles of any shape, and raise InputError for one that the links cannot reach.
     """
 
     origin: tuple[float, float] = (0.0, 0.0)
     tilt: float = 0.0
+    play: float = 0.0
 
     kind: ClassVar[str]
     pivots: ClassVar[tuple[str, ...]]
@@ -64,17 +61,24 @@ class Linkage(ABC):
 
     def __post_init__(self) -> None:
         low, high = LENGTHS_MM
+        lengths = lengths_mm(self)
         for name, value in self.dimensions().items():
-            if name in self._lengths and not low <= value <= high:
+            if name in lengths and not low <= value <= high:
                 raise InputError(f"{name} must be a positive length, {low:g} to {high:g} mm; got {value}.")
             if not abs(value) <= high:
                 raise InputError(f"{name} must be a finite number of mm, at most {high:g}; got {value}.")
         if not all(map(math.isfinite, (*self.origin, self.tilt))):
             raise InputError("origin and tilt must be finite numbers.")
+        if not 0 <= self.play <= high:
+            raise InputError(f"play is a hole's radius less its pin's, so 0 mm or more; got {self.play}.")
 
     @abstractmethod
-    def _solve(self, theta: Array, rows: int) -> Solution:
-        """Close the linkage at crank angles in radians, with jets of 1 or 3 rows. Never raises."""
+    def _as_chain(self) -> Chain:
+        """This linkage's joints, each built on earlier ones."""
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return self._as_chain()
 
     def dimensions(self) -> dict[str, float]:
         """Every length that a builder can get wrong, in mm."""
@@ -86,87 +90,60 @@ class Linkage(ABC):
         return dataclasses.replace(self, **changes)
 
     def scaled(self, factor: float) -> Self:
-        """A copy with every dimension multiplied; `origin` stays. Raises as `with_dimensions` does."""
+        """A copy with every dimension multiplied, but not `origin` or `play`. Raises InputError."""
         return self.with_dimensions(**{name: factor * mm for name, mm in self.dimensions().items()})
 
     def other_assembly(self) -> Self | None:
         """The same parts put together the other way, if there is one."""
         return None
 
+    def _other_assemblies(self) -> dict[str, Self]:
+        other = self.other_assembly()
+        return {"B": other} if other else {}
+
     @property
     def size_mm(self) -> float:
         """The length of all bars together."""
-        return float(sum(getattr(self, name) for name in self._lengths))
+        return float(sum(lengths_mm(self).values()))
 
     def pen(self, crank_deg: ArrayLike) -> Array:
         """Pen positions in mm, shape (..., 2)."""
-        return self._placed(self._checked(crank_deg, 1).joints["pen"][0])
+        return self._tabulate(crank_deg, ["pen"], 1)["pen"][0]  # type: ignore[no-any-return]
 
     def pen_derivatives(self, crank_deg: ArrayLike) -> tuple[Array, Array, Array]:
-        """The pen's position (mm) and derivatives (mm/rad, mm/rad^2), each of shape (..., 2)."""
-        return self.joint_derivatives(crank_deg)["pen"]
+        """The pen's position (mm) and derivatives (mm/rad, mm/rad^2), each of shape (..., 2).
+
+        Raises InputError also on a dead or change point.
+        """
+        position, velocity, acceleration = self._tabulate(crank_deg, ["pen"], 3)["pen"]
+        return position, velocity, acceleration
+
+    def joint_positions(self, crank_deg: ArrayLike) -> dict[str, Array]:
+        """As `pen`, for every joint by name. The pen's joint is also under "pen"."""
+        return {name: jet[0] for name, jet in self._tabulate(crank_deg, self._joint_names, 1).items()}
 
     def joint_derivatives(self, crank_deg: ArrayLike) -> dict[str, tuple[Array, Array, Array]]:
         """As `pen_derivatives`, for every joint by name."""
-        return {
-            name: (self._placed(jet[0]), to_xy(jet[1] * self._turn), to_xy(jet[2] * self._turn))
-            for name, jet in self._checked(crank_deg, 3).joints.items()
-        }
+        jets = self._tabulate(crank_deg, self._joint_names, 3)
+        return {name: (jet[0], jet[1], jet[2]) for name, jet in jets.items()}
 
     def pose(self, crank_deg: ArrayLike, *, nearest: bool = False) -> Pose:
         """Joints and link angles. With `nearest`, links that cannot meet are laid straight instead."""
-        theta = np.radians(np.asarray(crank_deg, dtype=float))
-        solution = self._solve(theta, 1) if nearest else self._checked(crank_deg, 1)
-        at = {name: jet[0] for name, jet in solution.joints.items()}
-        rocker, coupler = (at[b] - at[a] for a, b in (self._rocker, self._coupler))
-        near_rocker, near_coupler = self._link_guides_deg(theta)
-        joints = {name: self._placed(z) for name, z in at.items()}
-        return Pose(
-            joints=joints,
-            pen=joints["pen"],
-            rocker_deg=near_rocker + wrap_deg(np.angle(rocker, deg=True) - near_rocker),
-            coupler_deg=near_coupler + wrap_deg(np.angle(coupler, deg=True) - near_coupler),
-            transmission_deg=np.degrees(np.arctan2(np.abs(cross(coupler, rocker)), dot(coupler, rocker))),
-        )
-
-    def _link_guides_deg(self, theta: Array) -> tuple[Any, Any]:
-        """Continuous angles that the rocker and the coupler never leave by half a turn."""
-        return 90.0, 0.0
+        deg = np.asarray(crank_deg, dtype=float)
+        solution = self._chain.solve(deg) if nearest else self._checked(deg, 1)
+        joints = {name: self._placed(self._position(solution, name, deg)) for name in self._joint_names}
+        rocker_deg, coupler_deg = self._link_angles_deg(solution, deg)
+        return Pose(joints, joints["pen"], rocker_deg, coupler_deg, self._transmission_deg(solution, deg))
 
     @cached_property
     def crank_ranges_deg(self) -> tuple[tuple[float, float], ...]:
         """Where the links close: ((0, 360),) for a full turn, empty if they never do."""
-
-        def closes(deg: Array) -> Array:
-            return self._solve(np.radians(deg), 1).closure >= -CLOSURE_EPS
-
-        grid = np.linspace(-180, 180, 3601)
-        ok = closes(grid)
-        if ok.all():
-            return ((0.0, 360.0),)
-        rises = np.flatnonzero(~ok[:-1] & ok[1:])
-        falls = np.flatnonzero(ok[:-1] & ~ok[1:])
-        starts = bisect(closes, grid[rises + 1], grid[rises])
-        ends = bisect(closes, grid[falls], grid[falls + 1])
-        if ok[0]:  # the first end belongs to the range that runs on through 180 deg
-            ends = np.append(ends[1:], ends[0] + 360)
-        return tuple(zip(starts.tolist(), ends.tolist()))
+        return crank_ranges_deg(self._chain)
 
     @cached_property
     def change_points_deg(self) -> tuple[float, ...]:
         """Crank angles that the crank can pass, but where bars align and the linkage may flip."""
-        grid = np.arange(-180, 180, 0.1)
-        closure = self._solve(np.radians(grid), 1).closure
-        dips = (closure < np.roll(closure, 1)) & (closure <= np.roll(closure, -1)) & (closure >= -CLOSURE_EPS)
-        found = []
-        for deg in grid[dips]:
-            for span in (0.1, 1e-3, 1e-5):
-                near = deg + np.linspace(-span, span, 201)
-                fine = self._solve(np.radians(near), 1).closure
-                deg = near[fine.argmin()]
-            if abs(fine.min()) < ALIGNED:
-                found.append(float(deg))
-        return tuple(found)
+        return change_points_deg(self._chain)
 
     @property
     def turns_fully(self) -> bool:
@@ -180,12 +157,12 @@ class Linkage(ABC):
 
     def free_range_deg(self, crank_deg: float) -> tuple[float, float]:
         """The range around a crank angle that holds no dead or change point; infinite for a free crank."""
-        self._checked(crank_deg, 1)
+        self.pen(crank_deg)
         stops = np.array(self.dead_points_deg + self.change_points_deg)
         if not len(stops):
             return -math.inf, math.inf
         # A crank that stands on a dead point belongs to the side on which the links close.
-        ahead = self._solve(np.radians(np.array(crank_deg + NUDGE_DEG)), 1).closure >= 0
+        ahead = closure(self._chain, np.array(crank_deg + NUDGE_DEG)) >= 0
         inside = crank_deg + (NUDGE_DEG if ahead else -NUDGE_DEG)
         room_behind = ((inside - stops) % 360).min()
         room_ahead = ((stops - inside) % 360).min()
@@ -198,23 +175,123 @@ class Linkage(ABC):
     def _placed(self, z: Array) -> Array:
         return to_xy(z * self._turn + complex(*self.origin))
 
-    def _checked(self, crank_deg: ArrayLike, rows: int) -> Solution:
+    @property
+    def _joint_names(self) -> list[str]:
+        """The pivots first, and "pen" last."""
+        moving = sorted(set(self._chain.names) - {*self.pivots, "pen"})
+        return [*self.pivots, *moving, "pen"]
+
+    def _position(self, solution: Solution, name: str, deg: Array) -> Array:
+        position = solution.joints[self._chain.pen if name == "pen" else name][0]
+        return np.broadcast_to(position, deg.shape)
+
+    def _links(self, solution: Solution) -> tuple[Any, Any]:
+        """The rocker and the coupler as vectors."""
+        return solution.vector(*self._rocker), solution.vector(*self._coupler)
+
+    def _link_angles_deg(self, solution: Solution, deg: Array) -> tuple[Array, Array]:
+        rocker, coupler = (np.broadcast_to(link, deg.shape) for link in self._links(solution))
+        near_rocker, near_coupler = self._link_guides_deg(solution, deg)
+        return angle_near_deg(rocker, near_rocker), angle_near_deg(coupler, near_coupler)
+
+    def _link_guides_deg(self, solution: Solution, deg: Array) -> tuple[Any, Any]:
+        """Continuous angles that the rocker and the coupler never leave by half a turn.
+
+        Unless a kind says otherwise, both stay left of the diagonal between their pivots.
+        """
+        guide = np.angle(solution.vector("Q", "A"), deg=True) + 90
+        return guide, guide
+
+    def _transmission_deg(self, solution: Solution, deg: Array) -> Array:
+        return angle_between_deg(*self._links(solution))
+
+    def _tabulate(self, crank_deg: ArrayLike, names: Sequence[str], rows: int) -> dict[str, Array]:
+        """For each name, the rows of its jet as (x, y), after `tilt` and `origin`."""
         deg = np.asarray(crank_deg, dtype=float)
+        self._check_angles(deg)
+        flat = deg.ravel()
+        joint_of = {name: self._chain.pen if name == "pen" else name for name in names}
+        jets = {joint: np.zeros((rows, flat.size), complex) for joint in joint_of.values()}
+        for start in range(0, flat.size, BLOCK):
+            block = slice(start, start + BLOCK)
+            solution = self._closed(flat[block], rows)
+            for joint, jet in jets.items():
+                for row, value in enumerate(solution.joints[joint]):
+                    if self.tilt:
+                        value = value * self._turn
+                    if row == 0 and any(self.origin):
+                        value = value + complex(*self.origin)
+                    if value.ndim or value:  # the table starts as zeros
+                        jet[row, block] = value
+        return {
+            name: jets[joint].view(float).reshape(rows, *deg.shape, 2) for name, joint in joint_of.items()
+        }
+
+    def _checked(self, deg: Array, rows: int) -> Solution:
+        self._check_angles(deg)
+        return self._closed(deg, rows)
+
+    def _check_angles(self, deg: Array) -> None:
         if not np.isfinite(deg).all():
             raise InputError("A crank angle is not a finite number.")
-        solution = self._solve(np.radians(deg), rows)
-        apart = solution.closure < -10 * CLOSURE_EPS
-        if apart.any():
-            spans = " and ".join(f"{a:.4f} to {b:.4f}" for a, b in self.crank_ranges_deg)
-            reach = f"The crank's range is {spans} deg." if spans else "They close at no angle."
-            raise InputError(f"The links cannot close at crank angle {deg[apart].flat[0]:g} deg. {reach}")
-        aligned = solution.closure < CLOSURE_EPS
-        if rows == 3 and aligned.any():
-            raise InputError(
-                f"Crank angle {deg[aligned].flat[0]:g} deg is a dead or change point, where the pen has "
-                "no defined speed. Keep the crank clear of it."
-            )
+
+    def _closed(self, deg: Array, rows: int) -> Solution:
+        """Raises InputError where a joint cannot close, or has no derivatives."""
+        solution = self._chain.solve(deg, rows)
+        least = {name: values.min(initial=1) for name, values in solution.closures.items()}
+        for name in least:
+            if least[name] < -10 * CLOSURE_EPS:
+                apart = np.broadcast_to(solution.closures[name] < -10 * CLOSURE_EPS, deg.shape)
+                spans = " and ".join(f"{a:.4f} to {b:.4f}" for a, b in self.crank_ranges_deg)
+                reach = f"The crank's range is {spans} deg." if spans else "They close at no angle."
+                raise InputError(
+                    f"The links cannot close at crank angle {deg[apart].flat[0]:g} deg: joint {name} is out "
+                    f"of reach. {reach}"
+                )
+        for name in least:
+            if rows == 3 and least[name] < CLOSURE_EPS:
+                aligned = np.broadcast_to(solution.closures[name] < CLOSURE_EPS, deg.shape)
+                raise InputError(
+                    f"Crank angle {deg[aligned].flat[0]:g} deg is a dead or change point of joint {name}, "
+                    "where the pen has no defined speed. Keep the crank clear of it."
+                )
         return solution
+
+
+def angle_near_deg(vector: Array, near_deg: Any) -> Array:
+    """A complex vector's direction, on the turn that is within 180 deg of another angle."""
+    return near_deg + wrap_deg(np.angle(vector, deg=True) - near_deg)  # type: ignore[no-any-return]
+
+
+def angle_between_deg(first: Any, second: Any) -> Array:
+    """Between two complex vectors, from 0 to 180."""
+    return np.degrees(np.arctan2(np.abs(cross(first, second)), dot(first, second)))
+
+
+def chain_of(linkage: Linkage) -> Chain:
+    """A linkage's joints and bodies, in its own axes."""
+    return linkage._chain
+
+
+def other_assemblies(linkage: Linkage) -> dict[str, Linkage]:
+    """By the name of each joint that could be put together the other way, the linkage that then results."""
+    return dict(linkage._other_assemblies())
+
+
+def guides_of(linkage: Linkage) -> list[tuple[str, str]]:
+    """For drawing: pairs of joints, between which a slider's guide or a swivel's bar runs."""
+    chain = linkage._chain
+    pairs = []
+    for hold in chain.bodies.holds:
+        if isinstance(hold, Guided):
+            pairs += [(end, hold.joint) for end in hold.guide if end != hold.joint and end in chain.names]
+    return pairs
+
+
+def lengths_mm(linkage: Linkage) -> dict[str, float]:
+    """Those of its dimensions that are the length of a bar, and not a point's place."""
+    dimensions = linkage.dimensions()
+    return {name: dimensions[name] for name in linkage._lengths}
 
 
 def placed(linkage: Linkage, points: Array) -> Array:

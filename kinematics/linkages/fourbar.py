@@ -7,15 +7,15 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..plane import Array, crank_pin, dyad, pivot
-from .base import CLOSURE_EPS, Linkage, Solution
+from ..plane import Array
+from .base import Linkage
+from .bodies import IN_LINE
+from .chain import Chain, Solution
+from .joints import Fixed, OnBody, TwoBars
 
-BLOCK = 4096  # angles solved at a time, so that the temporaries stay in cache
 EQUAL = 1e-12  # lengths that differ by less than this share of the perimeter are equal
-IN_LINE = 0.02  # a pen within this share of the coupler's length from A->B is drawn on that bar
 
 
 @dataclass(frozen=True)
@@ -126,18 +126,6 @@ class FourBar(Linkage):
         }
         return tuple(deg for deg, gap in gaps.items() if abs(gap) <= self._equal_mm)
 
-    def pen(self, crank_deg: ArrayLike) -> Array:
-        """Pen positions in mm, shape (..., 2). Raises InputError for an angle out of reach."""
-        return self._pen_in_blocks(crank_deg, 1)[0]  # type: ignore[no-any-return]
-
-    def pen_derivatives(self, crank_deg: ArrayLike) -> tuple[Array, Array, Array]:
-        """The pen's position (mm) and derivatives (mm/rad, mm/rad^2), each of shape (..., 2).
-
-        Raises InputError for an angle out of reach, or on a dead or change point.
-        """
-        position, velocity, acceleration = self._pen_in_blocks(crank_deg, 3)
-        return position, velocity, acceleration
-
     @property
     def _equal_mm(self) -> float:
         return EQUAL * (self.frame + self.crank + self.coupler + self.rocker)
@@ -146,88 +134,31 @@ class FourBar(Linkage):
     def _side(self) -> int:
         return 1 if self.assembly == "left" else -1
 
-    def _solve(self, theta: Array, rows: int) -> Solution:
-        a = crank_pin(self.crank, theta, rows)
-        q = pivot(self.frame, a)
-        b, closure = dyad(a, q, self.coupler, self.rocker, self._side)
-        pen = a + (b - a) * (complex(*self.point) / self.coupler)
-        return Solution({"O": pivot(0, a), "Q": q, "A": a, "B": b, "pen": pen}, closure)
+    def _as_chain(self) -> Chain:
+        joints = [
+            Fixed("Q", self.frame),
+            TwoBars("B", "A", "Q", self.coupler, self.rocker, self._side),
+            OnBody("pen", "A", "B", complex(*self.point), self.coupler),
+        ]
+        return Chain(self.crank, joints)
 
-    def _checked(self, crank_deg: ArrayLike, rows: int) -> Solution:
-        solution = super()._checked(crank_deg, rows)
+    def _check_angles(self, deg: Array) -> None:
+        super()._check_angles(deg)
         if abs(self.frame - self.crank) <= self._equal_mm and self.change_points_deg:
             # A kite: B swings freely as A passes Q, and "left" lands on the other side.
-            turns = np.asarray(crank_deg, dtype=float) / 360
+            turns = deg / 360
             if turns.size and np.ceil(turns.min() - 1e-12) <= turns.max() + 1e-12:
                 raise InputError(
                     "At crank angle 0 the crank pin meets the rocker pivot, and the coupler may swing "
                     "anywhere. Keep the crank between 0 and 360 deg."
                 )
-        return solution
 
-    def _link_guides_deg(self, theta: Array) -> tuple[Any, Any]:
+    def _link_guides_deg(self, solution: Solution, deg: Array) -> tuple[Any, Any]:
         # Both links stay on B's side of the diagonal A->Q, whose own angle is continuous in this form.
+        pin = solution.joints["A"][0]
         if self.crank <= self.frame:
-            diagonal = np.angle(self.frame - self.crank * np.exp(1j * theta))
+            diagonal_deg = np.angle(self.frame - pin, deg=True)
         else:
-            diagonal = theta - np.pi + np.angle(self.crank - self.frame * np.exp(-1j * theta))
-        guide = np.degrees(diagonal) + 90 * self._side
+            diagonal_deg = deg - 180 + np.angle(1 - self.frame / pin, deg=True)
+        guide = diagonal_deg + 90 * self._side
         return guide, guide
-
-    def _pen_in_blocks(self, crank_deg: ArrayLike, rows: int) -> Array:
-        """The pen alone, in real arithmetic: `_solve` unrolled for speed."""
-        deg = np.asarray(crank_deg, dtype=float)
-        if self.change_points_deg or not np.isfinite(deg).all():
-            self._checked(deg, rows)
-        flat = deg.ravel()
-        out = np.empty((rows, flat.size, 2))
-        for start in range(0, flat.size, BLOCK):
-            self._pen_block(flat[start : start + BLOCK], out[:, start : start + BLOCK])
-        if self.tilt:
-            out.view(complex)[...] *= self._turn
-        if any(self.origin):
-            out[0] += self.origin
-        return out.reshape(rows, *deg.shape, 2)
-
-    def _pen_block(self, deg: Array, out: Array) -> None:
-        """Fill `out` with the pen's jet. The steps are those of `plane.dyad`.
-
-        As x and y parts: a is the crank O->A, d the diagonal A->Q, e the coupler A->B, f the rocker Q->B,
-        and p is A->pen. A name that ends in 2 is a square.
-        """
-        coupler = self.coupler
-        rocker = self.rocker
-        u = self.point[0] / coupler
-        v = self.point[1] / coupler
-        half = np.tan(deg * (math.pi / 360))  # one transcendental gives both sine and cosine
-        scale = 2 * self.crank / (1 + half * half)
-        ax = scale - self.crank
-        ay = scale * half
-        dx = self.frame - ax
-        d2 = dx * dx + ay * ay
-        area2 = ((coupler + rocker) ** 2 - d2) * (d2 - (coupler - rocker) ** 2)
-        if area2.min() < CLOSURE_EPS * (2 * coupler * rocker) ** 2:
-            self._checked(deg, len(out))
-            area2 = np.maximum(area2, 0.0)
-        area = np.sqrt(area2) * (0.5 * self._side)
-        inverse = 1 / d2
-        along = 0.5 + 0.5 * (coupler * coupler - rocker * rocker) * inverse
-        up = area * inverse
-        ex = dx * along + ay * up
-        ey = dx * up - ay * along
-        px = u * ex - v * ey
-        py = u * ey + v * ex
-        np.add(ax, px, out=out[0, :, 0])
-        np.add(ay, py, out=out[0, :, 1])
-        if len(out) == 3:
-            fx = ex - dx
-            fy = ey + ay
-            inverse = 1 / area
-            rate = (ay * fx - ax * fy) * inverse
-            rocker_rate = (ay * ex - ax * ey) * inverse
-            rate2 = rate * rate
-            accel = (ax * fx + ay * fy + rate2 * (ex * fx + ey * fy) - (rocker * rocker_rate) ** 2) * inverse
-            np.subtract(-ay, rate * py, out=out[1, :, 0])
-            np.add(ax, rate * px, out=out[1, :, 1])
-            np.subtract(-ax, accel * py + rate2 * px, out=out[2, :, 0])
-            np.subtract(accel * px - rate2 * py, ay, out=out[2, :, 1])

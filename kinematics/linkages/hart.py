@@ -1,13 +1,10 @@
 """Hart's inversor, whose pen draws an exact line when every bar is as drawn."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from ..plane import Array, crank_pin, dyad, pivot
-from .base import Linkage, Solution
-from .cells import guides_left_of
+from .base import Linkage
+from .chain import Chain
+from .joints import Fixed, OnBody, TwoBars
 
 
 @dataclass(frozen=True)
@@ -37,16 +34,14 @@ class Hart(Linkage):
     _rocker = ("Q", "B")
     _coupler = ("A", "B")
 
-    def _solve(self, theta: Array, rows: int) -> Solution:
-        a = crank_pin(self.crank, theta, rows)
-        q = pivot(-self.frame, a)
-        b, near = dyad(q, a, self.qb, self.ab, 1)
-        c = q + (q - b) * (self.qc / self.qb)
-        e = a + (a - b) * (self.ae / self.ab)
-        d, far = dyad(c, e, self.c_pen + self.d_pen, self.de, 1)
-        pen = c + (d - c) * (self.c_pen / (self.c_pen + self.d_pen))
-        joints = {"O": pivot(0, a), "Q": q, "A": a, "B": b, "C": c, "D": d, "E": e, "pen": pen}
-        return Solution(joints, np.minimum(near, far))
-
-    def _link_guides_deg(self, theta: Array) -> tuple[Any, Any]:
-        return guides_left_of(self.frame + self.crank * np.exp(1j * theta))
+    def _as_chain(self) -> Chain:
+        cd = self.c_pen + self.d_pen
+        joints = [
+            Fixed("Q", -self.frame),
+            TwoBars("B", "Q", "A", self.qb, self.ab, 1),
+            OnBody("C", "Q", "B", -self.qc, self.qb),
+            OnBody("E", "A", "B", -self.ae, self.ab),
+            TwoBars("D", "C", "E", cd, self.de, 1),
+            OnBody("pen", "C", "D", self.c_pen, cd),
+        ]
+        return Chain(self.crank, joints)

@@ -1,13 +1,10 @@
 """The Peaucellier-Lipkin cell, whose pen draws an exact line when every bar is as drawn."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from ..plane import Array, crank_pin, dyad, pivot
-from .base import Linkage, Solution
-from .cells import far_corner, guides_left_of
+from .base import Linkage
+from .chain import Chain
+from .joints import FarCorner, Fixed, TwoBars
 
 
 @dataclass(frozen=True)
@@ -45,14 +42,11 @@ class Peaucellier(Linkage):
     _rocker = ("Q", "B")
     _coupler = ("A", "B")
 
-    def _solve(self, theta: Array, rows: int) -> Solution:
-        a = crank_pin(self.crank, theta, rows)
-        q = pivot(-self.frame, a)
-        b, left = dyad(q, a, self.long_left, self.near_left, 1)
-        d, right = dyad(q, a, self.long_right, self.near_right, -1)
-        pen, far = far_corner(a, b, d, self.far_left, self.far_right)
-        joints = {"O": pivot(0, a), "Q": q, "A": a, "B": b, "D": d, "pen": pen}
-        return Solution(joints, np.minimum(np.minimum(left, right), far))
-
-    def _link_guides_deg(self, theta: Array) -> tuple[Any, Any]:
-        return guides_left_of(self.frame + self.crank * np.exp(1j * theta))
+    def _as_chain(self) -> Chain:
+        joints = [
+            Fixed("Q", -self.frame),
+            TwoBars("B", "Q", "A", self.long_left, self.near_left, 1),
+            TwoBars("D", "Q", "A", self.long_right, self.near_right, -1),
+            FarCorner("pen", "B", "D", self.far_left, self.far_right, side=0, near="A"),
+        ]
+        return Chain(self.crank, joints)

@@ -9,12 +9,36 @@ from ..synthesis.families import zero_curvature_link
 from .base import Linkage
 from .fourbar import FourBar
 from .hart import Hart
+from .joint_table import JointTable
 from .peaucellier import Peaucellier
+from .planar import Planar
 from .rhombus import Rhombus
 from .sarrus import Sarrus
 
-KINDS: dict[str, type[Linkage]] = {cls.kind: cls for cls in (FourBar, Peaucellier, Hart, Rhombus, Sarrus)}
+KINDS: dict[str, type[Linkage]] = {
+    cls.kind: cls for cls in (FourBar, Peaucellier, Hart, Rhombus, Sarrus, Planar)
+}
 
+_SLIDER_CRANK: JointTable = {
+    "Q": {"fixed": (4.5, 0)},
+    "S": {"from": ["A"], "lengths": [3], "slides": ["O", "Q"]},
+}
+_SCOTT_RUSSELL: JointTable = {
+    "Q": {"fixed": (2.5, 0)},
+    "S": {"from": ["A"], "lengths": [1], "slides": ["O", "Q"]},
+    "P": {"on": ["A", "S"], "at": (-1, 0)},
+}
+_HOECKEN_SLIDER: JointTable = {
+    "Q": {"fixed": (1.5, 0)},
+    "P": {"on": ["A", "Q"], "at": (5.95, 0)},
+}
+# The crank is the beam, O-A-E. Watt's rule makes the radius rod Q-B as long as OA * OA / AE.
+_WATT_PARALLEL: JointTable = {
+    "Q": {"fixed": (7.5, -2)},
+    "E": {"on": ["O", "A"], "at": (5, 0)},
+    "B": {"from": ["A", "Q"], "lengths": [2, 4.5], "side": "right"},
+    "P": {"from": ["E", "B"], "lengths": [2, 2], "side": "left"},
+}
 
 _FLAT = zero_curvature_link(2)
 _PRESETS: dict[str, tuple[Linkage, tuple[float, float]]] = {
@@ -29,6 +53,10 @@ _PRESETS: dict[str, tuple[Linkage, tuple[float, float]]] = {
     "rhombus": (Rhombus(4, 1, 3, 3, 3, 4, 1, 3, 3, 3), (70, 170)),
     "hart": (Hart(0.7, 0.7, 1, 1, 2, 2, 2, 2, 2), (-60, 60)),
     "sarrus": (Sarrus(1, 1), (20, 65)),
+    "slider-crank": (Planar(1, _SLIDER_CRANK, "S"), (25, 145)),
+    "scott-russell": (Planar(1, _SCOTT_RUSSELL, "P"), (-55, 55)),
+    "hoecken-slider": (Planar(1, _HOECKEN_SLIDER, "P"), (90, 270)),
+    "watt-parallel": (Planar(3, _WATT_PARALLEL, "P"), (-18, 18)),
 }
 PRESETS = tuple(_PRESETS)
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..plane import Array, crank_pin, dyad, pivot
-from .base import Linkage, Solution
-from .cells import far_corner, guides_left_of
+from ..plane import Array
+from .base import Linkage
+from .chain import Chain, Solution
+from .joints import BeltCrank, FarCorner, Fixed, TwoBars
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,17 @@ class Rhombus(Linkage):
     _rocker = ("Q", "B")
     _coupler = ("A", "B")
 
-    def _solve(self, theta: Array, rows: int) -> Solution:
-        a = crank_pin(self.crank, theta, rows)
-        q = pivot(self.frame, a)
-        p = pivot(self.frame + self.frame2, a)
-        c = p - np.conj(a) * (self.crank2 / self.crank)
-        b, first = dyad(a, q, self.coupler, self.rocker, 1)
-        d, second = dyad(c, q, self.coupler2, self.rocker2, -1)
-        pen, far = far_corner(q, b, d, self.far, self.far2)
-        joints = {"O": pivot(0, a), "Q": q, "P": p, "A": a, "B": b, "C": c, "D": d, "pen": pen}
-        return Solution(joints, np.minimum(np.minimum(first, second), far))
+    def _as_chain(self) -> Chain:
+        joints = [
+            Fixed("Q", self.frame),
+            Fixed("P", self.frame + self.frame2),
+            TwoBars("B", "A", "Q", self.coupler, self.rocker, 1),
+            BeltCrank("C", "P", self.crank2 / self.crank),
+            TwoBars("D", "C", "Q", self.coupler2, self.rocker2, -1),
+            FarCorner("pen", "B", "D", self.far, self.far2, side=0, near="Q"),
+        ]
+        return Chain(self.crank, joints)
 
-    def _link_guides_deg(self, theta: Array) -> tuple[Any, Any]:
-        return guides_left_of(self.frame - self.crank * np.exp(1j * theta))
+    def _link_guides_deg(self, solution: Solution, deg: Array) -> tuple[Any, Any]:
+        guide = np.angle(solution.vector("A", "Q"), deg=True) + 90
+        return guide, guide

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..plane import Array, crank_pin, pivot
-from .base import Linkage, Solution
+from ..plane import Array
+from .base import Linkage
+from .chain import Chain, Solution
+from .joints import Fixed, OnCarriage, Slider
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,14 @@ class Sarrus(Linkage):
     _rocker = ("platform", "pen")
     _coupler = ("A", "pen")
 
-    def _solve(self, theta: Array, rows: int) -> Solution:
-        a = crank_pin(self.crank, theta, rows)
-        run = (pivot(self.offset, a) - a).real
-        closure = 1 - (run[0] / self.coupler) ** 2
-        rise = [self.coupler * np.sqrt(np.maximum(closure, 1e-60))]
-        if rows == 3:
-            rise.append(-run[0] * run[1] / rise[0])
-            rise.append(-(run[1] ** 2 + run[0] * run[2] + rise[1] ** 2) / rise[0])
-        pen = a + run + 1j * np.stack(rise)
-        platform = pen - pivot(self.coupler / 2, a)
-        return Solution({"O": pivot(0, a), "A": a, "platform": platform, "pen": pen}, closure)
+    def _as_chain(self) -> Chain:
+        joints = [
+            Fixed("_foot", self.offset),
+            Fixed("_head", complex(self.offset, self.coupler)),
+            Slider("pen", "A", self.coupler, ("_foot", "_head"), 1),
+            OnCarriage("platform", "pen", -self.coupler / 2),
+        ]
+        return Chain(self.crank, joints)
 
-    def _link_guides_deg(self, theta: Array) -> tuple[Any, Any]:
+    def _link_guides_deg(self, solution: Solution, deg: Array) -> tuple[Any, Any]:
         return 0.0, 90.0

@@ -5,12 +5,14 @@ line's angle, all three in radians.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.longest_stretch import window_widths
-from ..plane import Array
+from ..plane import Array, cross
 from .families import Family
 
 MIDDLE, SPAN, ANGLE = -3, -2, -1  # the rows of those three
@@ -29,6 +31,15 @@ BROKEN_PENALTY = 10  # on the merit, for each unit by which a constraint is brok
 MOST_LUCK = 1.5  # a random factor on the merit, which keeps some variety among the chosen
 
 
+class Measured(NamedTuple):
+    """A row for each candidate. Distances across the line are in allowed widths, at each sample."""
+
+    log_size: Array  # of size over stroke
+    across: Array
+    reach: Array | float  # by which play lets the pen stray to either side
+    spare: Array  # of each constraint, which is broken where this is negative
+
+
 @dataclass(frozen=True)
 class Request:
     """What a design must achieve, and at how many `samples` of its range that is tested."""
@@ -37,24 +48,24 @@ class Request:
     ratio: float  # width over stroke
     transmission_deg: float
     samples: int = 17
+    play: float = 0.0  # over stroke
 
     @property
     def bounds(self) -> Array:
         """The least and the most of each row, shape (2, rows, 1)."""
         return np.array([*self.family.bounds, (-50, 50), (0.02, 6.0), (-50, 50)]).T[:, :, None]
 
-    def measure(self, x: Array) -> tuple[Array, Array, Array]:
-        """For each candidate: log(size / stroke), the pen's offsets in widths, and the constraints' spare.
-
-        A constraint is broken where its spare is negative.
-        """
-        pens, size, spare = self._pens(x)
-        placed = (pens - pens[:, :1]) * np.exp(-1j * x[ANGLE, :, None])
+    def measure(self, x: Array) -> Measured:
+        """How well each candidate does."""
+        pens, size, spare, forces = self._pens(x)
+        turn = np.exp(1j * x[ANGLE, :, None])
+        placed = (pens - pens[:, :1]) / turn
         stroke = np.maximum(placed[:, -1:].real, 1e-6)
         pace = np.diff(placed.real) / stroke / np.diff(self._shares())
-        return (
+        return Measured(
             np.log(size / stroke[:, 0]),
             placed.imag / (stroke * self.ratio),
+            forces(1j * turn) * (self.play / self.ratio) if self.play else 0.0,
             np.hstack([pace - LEAST_PACE, spare]),
         )
 
@@ -73,11 +84,13 @@ class Request:
         if pen_is_free:
             x[PEN_ROWS] = replace(self, samples=PEN_SAMPLES)._straightest_pens(x)
         x = np.clip(x, *self.bounds)
-        pens, size, spare = self._pens(x)
+        pens, size, spare, forces = self._pens(x)
         width, stroke = window_widths(pens)
+        x[ANGLE] = np.angle(pens[:, -1] - pens[:, 0])
+        if self.play:
+            width = width + 2 * self.play * stroke * forces(1j * np.exp(1j * x[ANGLE, :, None])).max(axis=1)
         broken_by = np.maximum(-spare.min(axis=1), 0)
         merit = self._merit(size, stroke, width) * (1 + BROKEN_PENALTY * broken_by)
-        x[ANGLE] = np.angle(pens[:, -1] - pens[:, 0])
         luck = random.uniform(1, MOST_LUCK, POPULATION)
         return x[:, np.argsort(merit * luck)[:count]]
 
@@ -104,8 +117,10 @@ class Request:
         cosine = (coupler * coupler + rocker * rocker - reach**2) / (2 * coupler * rocker)
         return pin, direction, cosine
 
-    def _pens(self, x: Array) -> tuple[Array, Array, Array]:
-        """The pen's complex positions, the linkage's size, and the spare in its transmission angle."""
+    def _pens(self, x: Array) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
+        """The pen's complex positions, the linkage's size, the spare in its transmission angle, and a
+        function that gives the forces on all four pins together for a force of 1 at the pen.
+        """
         frame, crank, coupler, rocker, u, v = self.family.proportions(x)
         theta = self._cranks(x)
         limit = math.cos(math.radians(self.transmission_deg))
@@ -118,7 +133,15 @@ class Request:
             spare = np.hstack([limit - np.abs(cosine), 1 - np.abs(self._close(x, beyond)[2])])
         pens = pin + np.reshape(u + 1j * v, (-1, 1)) * direction
         size = frame + crank + coupler + rocker + np.hypot(u, v)
-        return pens, size, spare
+
+        def forces(push: Array) -> Array:
+            # The rocker pulls along itself, so as to balance the push about the crank pin.
+            along_rocker = pin + np.reshape(coupler, (-1, 1)) * direction - np.reshape(frame, (-1, 1))
+            lever = np.reshape(coupler, (-1, 1)) * cross(direction, along_rocker)
+            on_rocker = -along_rocker * cross(pens - pin, push) / np.copysign(np.abs(lever) + 1e-9, lever)
+            return np.asarray(2 * (np.abs(on_rocker) + np.abs(on_rocker + push)))
+
+        return pens, size, spare, forces
 
     def _straightest_pens(self, x: Array) -> Array:
         """For a given direction the pen's distance from a line is linear in (u, v), so least

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.play import width_with_play_mm, with_play
 from ..analysis.summary import worst_transmission_deg
 from ..analysis.tolerance import built_width_mm
 from ..errors import InputError, NoSolution
@@ -33,6 +34,7 @@ SHARES = (1, 0.85, 0.7, 0.55, 0.4, 0.25, 0.1)
 # The polish aims a little inside the request, since the path may stray between its samples.
 POLISH_SHARE = 0.998
 POLISH_MARGIN_DEG = 0.005
+LEAST_PLAYS = 4  # in a line's width: two pins at least carry the pen's load, and each gives both ways
 
 
 def _finalists(request: Request, seed: int, progress: Callable[[float], None]) -> list[Array]:
@@ -66,7 +68,7 @@ def _distinct(candidates: Array, count: int) -> Array:
     return candidates[:, kept]
 
 
-def _verified(request: Request, candidate: Array, stroke_mm: float) -> Line | None:
+def _verified(request: Request, candidate: Array, stroke_mm: float, play_mm: float) -> Line | None:
     """The candidate polished, if it then meets the request as a Line and not just at the search's samples."""
     stricter = replace(
         request,
@@ -84,12 +86,13 @@ def _verified(request: Request, candidate: Array, stroke_mm: float) -> Line | No
         linkage = FourBar(frame, crank, coupler, rocker, (u, v), request.family.assembly)
         unit = Line(linkage, (middle - span / 2, middle + span / 2))
         scale = stroke_mm * (1 + 1e-7) / max(unit.length_mm, 1e-9)  # so that rounding never leaves it short
-        line = Line(linkage.scaled(scale), unit.crank_deg)
+        line = with_play(Line(linkage.scaled(scale), unit.crank_deg), play_mm)
         line.crank_at(0.0)  # raises if the pen turns back
     except InputError:
         return None
     worst = worst_transmission_deg(line, (0, 360) if request.family.full_turn else None)
-    fits = line.width_mm <= request.ratio * stroke_mm and line.linkage.size_mm <= MOST_SIZE * stroke_mm
+    narrow = width_with_play_mm(line) <= request.ratio * stroke_mm
+    fits = narrow and line.linkage.size_mm <= MOST_SIZE * stroke_mm
     return line if fits and worst >= request.transmission_deg else None
 
 
@@ -100,6 +103,7 @@ def design(
     min_transmission_deg: float = 30.0,
     family: str = "crank-rocker",
     build_error_mm: float = 0.0,
+    play_mm: float = 0.0,
     seed: int = 0,
     progress: Callable[[float, float], None] | None = None,
 ) -> Line:
@@ -107,6 +111,7 @@ def design(
 
     The transmission angle holds over the full turn, or for a rocking family over the stroke. With
     `build_error_mm`, 95% of builds whose parts are each within that much still meet the tolerance.
+    With `play_mm` at each pin, the pen keeps within the tolerance wherever the pins sit in their holes.
     The same `seed` gives the same design. `progress` is called with the work done and its total.
 
     Raises InputError for a request out of range, and NoSolution if no linkage is found.
@@ -127,9 +132,15 @@ def design(
         raise InputError(
             f"The least transmission angle must be between 0 and 90 deg; got {min_transmission_deg:g}."
         )
-    request = Request(
-        FAMILIES[family], float(np.clip(tolerance_mm / stroke_mm, 1e-14, 0.05)), min_transmission_deg
-    )
+    if not 0 <= play_mm < math.inf:
+        raise InputError(f"The play must be 0 mm or more; got {play_mm:g}.")
+    if LEAST_PLAYS * play_mm >= tolerance_mm:
+        raise NoSolution(
+            f"With {play_mm:g} mm of play at each pin, no four-bar's line is under "
+            f"{LEAST_PLAYS * play_mm:g} mm wide. Allow a wider tolerance, or use tighter pins."
+        )
+    ratio = float(np.clip(tolerance_mm / stroke_mm, 1e-14, 0.05))
+    request = Request(FAMILIES[family], ratio, min_transmission_deg, play=play_mm / stroke_mm)
     report = progress or (lambda done, total: None)
     lines = []
     drawable = False  # whether any design would do if its parts were perfect
@@ -140,7 +151,7 @@ def design(
             tighter = replace(request, ratio=share * request.ratio)
             if share < 1:
                 candidate = descend(tighter, candidate[:, None], STAGE_ROUNDS)[0][:, 0]
-            line = _verified(tighter, candidate, stroke_mm)
+            line = _verified(tighter, candidate, stroke_mm, play_mm)
             drawable = drawable or bool(line)
             if line and (not build_error_mm or built_width_mm(line, build_error_mm) <= tolerance_mm):
                 lines.append(line)
@@ -150,16 +161,20 @@ def design(
         return min(lines, key=lambda line: line.linkage.size_mm)
 
     fixes = []
-    if request.ratio < LOOSE or drawable:
+    if request.ratio < LOOSE or drawable or play_mm:
         fixes.append(f"a tolerance wider than {tolerance_mm:g} mm")
+    if play_mm:
+        fixes.append(f"less play than {play_mm:g} mm")
     if drawable:
         fixes.append(f"parts better than {build_error_mm:g} mm")
     elif min_transmission_deg > 30:
         fixes.append(f"a transmission angle under {min_transmission_deg:g} deg")
     if family != "crank-rocker":
         fixes.append("another family")
+    instead = "a slider, such as `linkrig init slider-crank`"  # an exact linkage's many pins add more play
+    if not play_mm:
+        instead = "an exact linkage, such as `linkrig init peaucellier`"
     raise NoSolution(
         f"No {family} linkage of up to {MOST_SIZE:g} strokes in size was found for this. "
-        f"Allow {', or '.join(fixes or ['a wider tolerance'])}; or build an exact linkage, such as "
-        "`linkrig init peaucellier`."
+        f"Allow {', or '.join(fixes or ['a wider tolerance'])}; or build {instead}."
     )

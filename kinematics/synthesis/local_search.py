@@ -9,6 +9,7 @@ from .candidates import GROWTH, Request
 RMS_WIDTHS = 0.35  # of a path that swings evenly between the band's edges
 LOG_SIZE_OFFSET = 4  # makes the logarithm of any real size positive, so that it has a square root
 BREACH_WEIGHT = 6  # of a constraint that is broken, beside size and width
+LEAST_LEFT = 0.05  # of the band, that play must leave for the path
 FORWARD_NUDGE = 1e-7  # for slopes by one-sided differences
 CENTRAL_NUDGE = 1e-5  # and by two-sided ones, which bear a longer step
 
@@ -40,9 +41,13 @@ def descend(request: Request, candidates: Array, rounds: int) -> tuple[Array, Ar
 
 def _misses(request: Request, candidates: Array) -> Array:
     """Their sum of squares is least where a narrower line would cost just what GROWTH says that it should."""
-    log_size, across, spare = request.measure(candidates)
+    log_size, across, reach, spare = request.measure(candidates)
     of_size = np.sqrt(np.maximum(log_size[:, None] + LOG_SIZE_OFFSET, 1e-3))
     centred = across - across.mean(axis=1, keepdims=True)
+    if request.play:  # what play leaves of the band is all that the path may use
+        left = 1 - 2 * np.asarray(reach)
+        centred = centred / np.maximum(left, LEAST_LEFT)
+        spare = np.hstack([spare, (left.min(axis=1, keepdims=True) - LEAST_LEFT) / BREACH_WEIGHT])
     of_width = centred * np.sqrt(GROWTH / 2 / request.samples) / RMS_WIDTHS
     return np.hstack([of_size, of_width, BREACH_WEIGHT * np.minimum(spare, 0)])
 
@@ -75,7 +80,7 @@ def polish(request: Request, start: Array) -> Array:
     from scipy.optimize import minimize
 
     valley = _Valley(request, start)
-    across = request.measure(start[:, None])[1]
+    across = request.measure(start[:, None]).across
     band_centre = (across.max() + across.min()) / 2
     best = minimize(
         valley.log_size,
@@ -130,9 +135,9 @@ class _Valley:
         places = place[:, None] + np.hstack([np.zeros((len(place), 1)), nudges, -nudges])
         candidates = self._start + self.basis @ places[:-1]
         measurable = np.clip(candidates, self._low - PAST_BOUNDS, self._high + PAST_BOUNDS)
-        log_size, across, spare = self._request.measure(measurable)
+        log_size, across, reach, spare = self._request.measure(measurable)
         across = across - places[-1, :, None]
-        within_band = [0.5 - across, 0.5 + across]
+        within_band = [0.5 - reach - across, 0.5 - reach + across]
         within_bounds = [(candidates - self._low).T, (self._high - candidates).T]
         found = np.hstack([log_size[:, None], *within_band, spare, *within_bounds])
         ahead = found[1 : len(place) + 1]

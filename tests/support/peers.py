@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from support import oracle
+from support import chains, oracle
 
 
 def pylinkage_fourbar(size, start_deg, step_deg, assembly="left"):
@@ -25,6 +25,31 @@ def pylinkage_fourbar(size, start_deg, step_deg, assembly="left"):
     pin = RRRDyad(crank.output, far, size["coupler"], size["rocker"], hint.real, hint.imag)
     point = complex(size["point_u"], size["point_v"])
     return Linkage([near, far, crank, pin, FixedDyad(crank.output, pin, abs(point), np.angle(point))]), crank
+
+
+def pylinkage_chain(crank_mm, joints, start_deg, step_deg):
+    """As `pylinkage_fourbar`, for a table of joints. Its components are O, A and then those joints."""
+    from pylinkage.actuators import Crank
+    from pylinkage.components import Ground
+    from pylinkage.dyads import FixedDyad, RRPDyad, RRRDyad
+    from pylinkage.simulation import Linkage
+
+    parts = {"O": Ground(0.0, 0.0)}
+    crank = Crank(parts["O"], crank_mm, math.radians(step_deg), math.radians(start_deg))
+    parts["A"] = crank
+    # It takes the solution nearest to a hint, which only has to be on the right side.
+    hints = chains.solve(crank_mm, joints, np.array(float(start_deg)))
+    for name, entry in joints.items():
+        anchors = [crank.output if other == "A" else parts[other] for other in chains.built_on(entry)]
+        hint = float(hints[name].real), float(hints[name].imag)
+        if "fixed" in entry:
+            parts[name] = Ground(*map(float, entry["fixed"]))
+        elif "on" in entry:
+            at = complex(*entry["at"])
+            parts[name] = FixedDyad(*anchors, abs(at), np.angle(at))
+        else:
+            parts[name] = (RRPDyad if "slides" in entry else RRRDyad)(*anchors, *entry["lengths"], *hint)
+    return Linkage(list(parts.values())), crank
 
 
 def toppra_problem(start_deg, end_deg, speeds, accels, points):
