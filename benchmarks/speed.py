@@ -10,10 +10,11 @@ import numba  # noqa: F401  (without it, pylinkage would quietly run its slow pa
 import numpy as np
 from timing import best_s, table, verdict
 
-from linkrig.controller import Goto, Rig, Stroke, plan
+from linkrig.controller import Goto, Rig, RigFile, Stroke, plan
 from linkrig.firmware_bridge.board.compress import Compressor
 from linkrig.firmware_bridge.board.protocol import TOP_RATE
-from support import oracle, peers, rigs
+from linkrig.kinematics import Planar
+from support import chains, oracle, peers, rigs
 
 Row = tuple[str, ...]
 
@@ -35,11 +36,24 @@ def positions() -> Iterator[Row]:
     deg = 360 / count * np.arange(1, count + 1)
     theirs, crank = peers.pylinkage_fourbar(oracle.HOECKEN, 0, 360 / count)
     theirs.set_input_velocity(crank, 1.0)
-    assert np.abs(theirs.step_fast(count)[:, -1] - linkage.pen(deg)).max() < 1e-6
-    ours, peer = best_s(lambda: linkage.pen(deg), lambda: theirs.step_fast(count))
-    yield faster("1,000,000 pen positions", ours, "pylinkage with numba", peer, 6)
-    ours, peer = best_s(lambda: linkage.pen_derivatives(deg), lambda: theirs.step_fast_with_kinematics(count))
-    yield faster("the same with velocity and acceleration", ours, "pylinkage with numba", peer, 10)
+    joints = np.stack(list(linkage.joint_positions(deg).values()), axis=1)
+    assert np.abs(theirs.step_fast(count) - joints).max() < 1e-6
+    ours, peer = best_s(lambda: linkage.joint_positions(deg), lambda: theirs.step_fast(count))
+    yield faster("every joint of a four-bar at 1,000,000 angles", ours, "pylinkage with numba", peer, 5)
+    ours, peer = best_s(
+        lambda: linkage.joint_derivatives(deg), lambda: theirs.step_fast_with_kinematics(count)
+    )
+    yield faster("the same with velocity and acceleration", ours, "pylinkage with numba", peer, 8)
+
+    chain = Planar(30, chains.SIX_BAR, "P")
+    theirs, crank = peers.pylinkage_chain(30, chains.SIX_BAR, 0, 360 / count)
+    theirs.set_input_velocity(crank, 1.0)
+    joints = np.stack([xy for name, xy in chain.joint_positions(deg).items() if name != "pen"], axis=1)
+    assert np.abs(theirs.step_fast(count) - joints).max() < 1e-6
+    ours, peer = best_s(lambda: chain.joint_positions(deg), lambda: theirs.step_fast(count))
+    yield faster("every joint of a six-bar at 1,000,000 angles", ours, "pylinkage with numba", peer, 5)
+    ours, peer = best_s(lambda: chain.joint_derivatives(deg), lambda: theirs.step_fast_with_kinematics(count))
+    yield faster("the same with velocity and acceleration", ours, "pylinkage with numba", peer, 8)
 
 
 def least_time() -> Row:
@@ -79,12 +93,20 @@ def steps() -> Row:
     )
 
 
-def simulation(folder: Path) -> Row:
-    with Rig.open(rigs.rig()) as rig:
+def simulations(folder: Path) -> Iterator[Row]:
+    yield simulation("simulated run with its log written", rigs.rig(), folder)
+    loose = rigs.rig(
+        linkage={"play": 0.05}, load={"gravity": [0.0, -9.81], "pen_drag": 0.2}, sensors={"pen": rigs.CAMERA}
+    )
+    yield simulation("the same with play, gravity, drag and a camera", loose, folder)
+
+
+def simulation(work: str, rig_file: RigFile, folder: Path) -> Row:
+    with Rig.open(rig_file) as rig:
         stroke = Stroke(0, 120, 40, cycles=10)
         seconds = rig.run(stroke).duration_s
         return faster(
-            "simulated run with its log written",
+            work,
             best_s(lambda: rig.run(stroke, folder / "run.csv"))[0],
             "real time",
             seconds,
@@ -118,5 +140,5 @@ def start_up(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = [*positions(), least_time(), steps(), simulation(Path(folder)), *start_up(Path(folder))]
+        rows = [*positions(), least_time(), steps(), *simulations(Path(folder)), *start_up(Path(folder))]
     table(("Work", "linkrig", "Beside", "Ratio", "Target", "Result"), rows)

@@ -38,6 +38,13 @@ class Advice:
             return "move the pen to the left of A->B" if longer else "move the pen to the right of A->B"
         if self.dimension == "offset":
             return "increase the offset" if longer else "reduce the offset"
+        joint, _, part = self.dimension.rpartition("_")
+        if part in ("x", "y"):
+            return f"move pivot {joint} towards {'+' if longer else '-'}{part}"
+        if part == "u":
+            return f"move {joint} {'further along' if longer else 'back along'} its bar"
+        if part == "v":
+            return f"move {joint} to the {'left' if longer else 'right'} of its bar"
         return f"lengthen the {self.dimension}" if longer else f"shorten the {self.dimension}"
 
 

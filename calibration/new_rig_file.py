@@ -9,8 +9,8 @@ import tomlkit
 
 from ..controller import RigFile
 from ..controller.planning.limits import Limits
-from ..controller.rigfile.template import linkage_table
-from ..controller.sensors.channels import COLUMNS
+from ..controller.rigfile.linkage_table import linkage_table
+from ..controller.sensors.channels import columns_of
 from ..kinematics import InputError, NoSolution
 from .fitting.problem import Problem
 from .result import Parameter
@@ -72,7 +72,17 @@ def _linkage(rig: RigFile, parameters: Mapping[str, Parameter]) -> Changes:
     }
     drawn = linkage_table(rig.linkage)
     built = linkage_table(rig.linkage.with_dimensions(**rounded))
-    return {("linkage", key): value for key, value in built.items() if value != drawn[key]}
+    return _differences(("linkage",), drawn, built)
+
+
+def _differences(path: tuple[str, ...], old: dict[str, Any], new: dict[str, Any]) -> Changes:
+    changes = Changes()
+    for key, value in new.items():
+        if isinstance(value, dict):
+            changes |= _differences((*path, key), old[key], value)
+        elif value != old.get(key):
+            changes[*path, key] = value
+    return changes
 
 
 def _record(
@@ -136,7 +146,7 @@ def _sensors(problem: Problem, parameters: Mapping[str, Parameter]) -> Changes:
             return found.value if found and found.status != "undetermined" else 0.0
 
         for channel, sensor in problem.rig.settings.sensors.items():
-            column = COLUMNS[channel][0]
+            column = columns_of(channel)[0]
             if column not in series.source.columns or channel == "pen":
                 continue
             old = recorded_with.settings.sensors.get(channel) if recorded_with else None
@@ -163,6 +173,10 @@ def _pinned_truth(rig: RigFile, changes: Changes, home_shift: float) -> Changes:
     for *section, key in changes:
         if section == ["linkage"] and key not in sim.linkage:
             pinned["sim", "linkage", key] = rig.settings.linkage.get(key, 0.0)
+        elif section[:2] == ["linkage", "joints"]:
+            joint = section[2]
+            if key not in sim.linkage.get("joints", {}).get(joint, {}):
+                pinned["sim", *section, key] = rig.settings.linkage["joints"][joint][key]
         elif key == "backlash" and sim.backlash is None:
             pinned["sim", "backlash"] = rig.settings.motor.backlash
         elif section[0] == "sensors":

@@ -13,8 +13,10 @@ from ..controller.measuring import Measuring
 from ..controller.planning.limits import Limits
 from ..controller.planning.motions import Tour
 from ..controller.runlog import LogWriter
-from ..controller.sensors.channels import COLUMNS, build_error_mm, predict
-from ..kinematics import InputError
+from ..controller.sensors.channels import build_error_mm, columns_of, difference, predict
+from ..kinematics import InputError, Linkage
+from ..kinematics.linkages.base import chain_of
+from ..kinematics.linkages.reach import closure
 from ..kinematics.plane import Array
 from .readers.measurements import Measurements, read_measurements
 
@@ -28,6 +30,7 @@ MANUAL_DEG_S = 60.0  # from one stop to the next, where a person takes the readi
 READING_SIGMA = 0.02  # mm or degrees, that a person's reading is taken to be good to
 ZERO_SPREAD = 100.0  # mm or degrees; a gauge's zero may be anywhere
 CANDIDATE_STOPS = 181
+RANGE_POINTS = 721
 LEAST_APART = 3  # candidates from one chosen stop to the next
 RUN_UP_DEG = 4.0  # a stop is reached from at least this far, so that the backlash is closed
 EXTRA_MARGIN_DEG = 2.0  # as built, the dead points are not quite where they are drawn
@@ -38,11 +41,29 @@ def _span(limits: Limits) -> tuple[float, float]:
     home = limits.rig.home_deg
     if limits.unbounded:
         return home, home + 360
-    low, high = limits.rig.linkage.free_range_deg(home)
+    low, high = _free_as_built_deg(limits.rig.linkage, home)
     extra = limits.motor.dead_point_margin + EXTRA_MARGIN_DEG
     working = limits.rig.line.crank_deg
     low = max(limits.low.value, min(low + extra, *working), home - 360)
     return low, min(limits.high.value, max(high - extra, *working), low + 360)
+
+
+def _free_as_built_deg(linkage: Linkage, home_deg: float) -> tuple[float, float]:
+    """The range around home in which the links close, even with usual errors in their lengths.
+
+    Near a change point, a tenth of a mm can move a dead point by degrees.
+    """
+    low, high = linkage.free_range_deg(home_deg)
+    if math.isinf(low):
+        return low, high
+    deg = np.linspace(low, high, RANGE_POINTS)
+    drawn = closure(chain_of(linkage), deg)
+    error_mm = build_error_mm(linkage)
+    builds = (linkage.with_dimensions(**{name: mm + error_mm}) for name, mm in linkage.dimensions().items())
+    doubt = np.linalg.norm([closure(chain_of(built), deg) - drawn for built in builds], axis=0)
+    unsafe = deg[drawn <= doubt]
+    middle = (low + high) / 2
+    return float(unsafe[unsafe < middle].max(initial=low)), float(unsafe[unsafe >= middle].min(initial=high))
 
 
 def sweep(rig: Rig, log: PathLike | None = None, progress: Progress | None = None) -> Run:
@@ -109,15 +130,15 @@ def informative_angles(rig: RigFile, columns: Sequence[str], count: int) -> list
 def _effects(rig: RigFile, columns: Sequence[str], deg: Array) -> Array:
     """What a usual error in each unknown does to the readings: shape (angles, columns, unknowns)."""
 
-    def readings(shift_deg: float = 0.0, **changes: float) -> Array:
-        found = predict(rig.linkage.with_dimensions(**changes), rig.line, deg + shift_deg)
-        return np.stack([found[column] for column in columns], axis=1)
+    def change(shift_deg: float = 0.0, **changes: float) -> Array:
+        found = predict(rig.linkage.with_dimensions(**changes), rig.line, deg + shift_deg, columns)
+        return np.stack([difference(column, found[column], drawn[column]) for column in columns], axis=1)
 
-    drawn = readings()
+    drawn = predict(rig.linkage, rig.line, deg, columns)
     error = build_error_mm(rig.linkage)
-    of_lengths = [readings(**{name: mm + error}) - drawn for name, mm in rig.linkage.dimensions().items()]
-    of_crank_zero = readings(shift_deg=1.0) - drawn
-    of_zeros = [ZERO_SPREAD * np.broadcast_to(axis, drawn.shape) for axis in np.eye(len(columns))]
+    of_lengths = [change(**{name: mm + error}) for name, mm in rig.linkage.dimensions().items()]
+    of_crank_zero = change(shift_deg=1.0)
+    of_zeros = [ZERO_SPREAD * np.broadcast_to(axis, of_crank_zero.shape) for axis in np.eye(len(columns))]
     return np.stack([*of_lengths, of_crank_zero, *of_zeros], axis=-1)
 
 
@@ -128,7 +149,7 @@ def ask_at_stops(rig: Rig, channel: str, path: PathLike, ask: Callable[[str], fl
     Returns all that the file holds. Raises InputError for a file that cannot be used, and RigFault if the
     crank slips.
     """
-    columns = COLUMNS[channel]
+    columns = columns_of(channel)
     file = rig.file
     angles = informative_angles(file, columns, 2 * len(file.linkage.dimensions()) + 2)
     done = _answered(path, file, columns)

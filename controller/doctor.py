@@ -13,7 +13,7 @@ from .machine import Machine
 from .rig import Rig, machine_of
 from .rigfile.rig_file import RigFile
 from .sensors.base import Sensor, scale_key
-from .sensors.channels import CHANNEL_OF, column_sensors, predict
+from .sensors.channels import channel_of, column_sensors, predict
 
 TAKE_UP_DEG = 4.0  # moved first each way, to close any backlash
 MOVE_DEG = 16.0
@@ -131,7 +131,7 @@ def _try_sensors(
         "the other way, "
         "change [driver] invert_dir; if it stood still, check the motor's supply and invert_enable.",
     )
-    expected = predict(file.linkage, file.line, crank)
+    expected = predict(file.linkage, file.line, crank, columns)
     for column in columns:
         if column == "y_mm":  # the pen is one sensor
             continue
@@ -145,7 +145,7 @@ def _latest(samples: Samples, column: str) -> float:
 
 def _judge(rig: RigFile, column: str, sensor: Sensor, counts: Array, expected: Array) -> Finding:
     """`counts` and `expected` are at the five rests, so the second and fourth changes are the two moves."""
-    channel = CHANNEL_OF[column]
+    channel = channel_of(column)
     name = f"{channel} sensor"
     section = f"[sensors.{channel}]"
     unit = column.rpartition("_")[2]

@@ -74,7 +74,7 @@ class LeftAt:
         """A sentence on where the crank was left, or None if that was home."""
         crank_deg = self.recall()
         if crank_deg is None:
-            return "The last run was cut short, and left the crank at an unknown angle."
+            return "The last run was cut short or let the crank fall, and left it at an unknown angle."
         if self.is_home(crank_deg):
             return None
         return f"The last run left the crank at {round(crank_deg, 2):g} deg, away from home."

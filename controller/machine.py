@@ -20,6 +20,7 @@ from .left_at import LeftAt
 from .lock import reserved
 from .notices import tell
 from .planning.limits import Limits
+from .planning.load import fall_warning, would_fall
 from .planning.motions import Goto, Leg, Motion, travel
 from .planning.schedule import Schedule, Steps, schedule_motion
 from .rigfile.rig_file import RigFile
@@ -233,6 +234,8 @@ class Machine:
         """While moving: power the motor, and return what the sensors read just before."""
         self.driver.recover()
         self._python_sensors.start()
+        if warning := fall_warning(self.file):
+            self._tell(warning)
         if self.file.settings.home.method == "here":
             if self._placed_deg is None and (left := self.left_at.describe()):
                 self._tell(f"{left} It is taken to have been turned back to {self.file.home_deg:g} deg.")
@@ -361,7 +364,7 @@ class Machine:
                     self._tell(f"The motor may still be powered. {doubt} Switch off its supply.")
         if was_powered:
             self._placed_deg = None
-        if tracker and not (tracker.fault or self.driver.fault):
+        if tracker and not (tracker.fault or self.driver.fault or would_fall(self.file, tracker.crank_deg)):
             self.left_at.remember(tracker.crank_deg)
 
     def _tell(self, note: str) -> None:

@@ -11,7 +11,7 @@ from .drivers.base import Driver, Samples, joined
 from .errors import RigFault, SilentSensor, Stopped
 from .planning.schedule import Steps
 from .runlog import Readings
-from .sensors.channels import CHANNEL_OF
+from .sensors.channels import channel_of
 from .sensors.python_sensors import PythonSensors
 from .sensors.tracker import SLOW_SILENT_S, Tracker
 from .stops import Stops, Turns
@@ -77,7 +77,7 @@ class Loop:
                 if waited >= seconds and not silent:
                     return whole
                 if waited > seconds + SLOW_SILENT_S and not self._python_sensors.starting:
-                    raise SilentSensor(CHANNEL_OF[silent[0]])
+                    raise SilentSensor(channel_of(silent[0]))
 
     @contextlib.contextmanager
     def catching_signals(self) -> Iterator[None]:

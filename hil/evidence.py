@@ -4,11 +4,10 @@ import numpy as np
 
 from ..calibration import Measurements
 from ..calibration.fitting.series import SETTLED_S
-from ..calibration.readers.measurements import MEASURED
 from ..controller import RigFile
 from ..controller.drivers import step_doubt_s
 from ..controller.runlog import Readings
-from ..controller.sensors.channels import column_sensors, predict
+from ..controller.sensors.channels import column_sensors, predict, usable_columns
 from ..controller.sensors.pen import Pen, measured_pen
 from ..kinematics.linkages.base import sweep_deg
 from ..kinematics.plane import Array, to_complex
@@ -33,7 +32,7 @@ class Evidence:
         self.t = t[known]
         self.crank = crank[known]
         self.timed = self.timed and bool((np.diff(self.t) >= 0).all())
-        self.readings: Readings = {name: table[name][known] for name in MEASURED if name in table}
+        self.readings: Readings = {name: table[name][known] for name in usable_columns(rig, table)}
         self.seen_at: Readings = {}  # the reference angle at the moment that each reading is of
         own_delay = self.delay_s("crank_deg") if self.reference == "crank_deg" else 0.0
         for name, values in self.readings.items():
@@ -55,7 +54,7 @@ class Evidence:
 
     def predicted(self, column: str, like: str | None = None) -> Array:
         """A channel as the model has it, at the moments of its own readings or those of another channel."""
-        return predict(self.rig.linkage, self.rig.line, self.seen_at[like or column])[column]
+        return predict(self.rig.linkage, self.rig.line, self.seen_at[like or column], [column])[column]
 
     def pen(self) -> tuple[Pen, float, float]:
         """The measured pen, and how far the sensors' doubt can move it along and across."""

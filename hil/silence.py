@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calibration import Measurements
-from ..calibration.readers.measurements import MEASURED
 from ..controller import RigFile
-from ..controller.sensors.channels import column_sensors
+from ..controller.sensors.channels import column_sensors, sensed_columns
 from ..controller.sensors.tracker import SILENT_S, SLOW_SILENT_S
 
 UNTIMED_ROW_S = 0.004
@@ -39,7 +38,7 @@ def worst_gap(rig: RigFile, found: Measurements) -> Gap | None:
         return None
     row_s = float(np.median(np.diff(t))) if len(t) > 1 else 0.0
     gaps = []
-    for column in (name for name in ("commanded_deg", *MEASURED) if name in table):
+    for column in (name for name in ("commanded_deg", *sensed_columns(table)) if name in table):
         rows = np.flatnonzero(np.isfinite(table[column][timed]))
         heard = np.concatenate([t[:1], t[rows], t[-1:]])
         # Only missing cells count: time in which nothing at all was logged is no fault of one sensor.

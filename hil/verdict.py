@@ -99,7 +99,7 @@ def _aligned(rig: RigFile, found: Measurements, notes: list[str]) -> Measurement
     known = np.isfinite(seen + crank)
     if not known.any():
         return found
-    model = predict(rig.linkage, rig.line, crank[known])
+    model = predict(rig.linkage, rig.line, crank[known], ())
     drawn = model["x_mm"] + 1j * model["y_mm"]
     turn = np.angle(np.vdot(drawn - drawn.mean(), seen[known] - seen[known].mean()))
     shift = seen[known].mean() - np.exp(1j * turn) * drawn.mean()

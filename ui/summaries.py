@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 Rows = list[tuple[str, ...]]
 ADVICE_SHOWN = 3
 CORRELATIONS_SHOWN = 5
+EQUAL_SHARE = 0.99  # pins whose costs are this close are named together
 CURVATURE_DECIMALS = 12  # beyond these is rounding error, and an exact line should show 0
 Table = tuple[Sequence[str], Rows]  # a header, and the rows under it
 
@@ -130,15 +131,20 @@ def _checks_table(result: "CheckResult") -> Table:
 
 def analysis_summary(analysis: dict[str, Any]) -> Section:
     """What `kinematics.analyze` found. Facts that do not apply to the linkage are left out."""
-    facts = [*_linkage_facts(analysis), *_line_facts(analysis), *_curve_facts(analysis)]
+    facts = [
+        *_linkage_facts(analysis),
+        *_line_facts(analysis),
+        *_play_facts(analysis),
+        *_curve_facts(analysis),
+    ]
     cognates = analysis.get("cognates", [])
-    notes = []
+    notes = [note for note in (analysis["hint"], analysis.get("load", {}).get("warning")) if note]
     if space := analysis.get("configuration_space"):
         notes.append(f"Configuration space: {space['kind']}. {space['meaning']}")
     for number, cognate in enumerate(cognates, 1):
         if cognate["hint"]:
             notes.append(f"Cognate {number}: {cognate['hint']} Export it with --cognate {number} -o RIG.")
-    tables = [_tolerance_table(analysis), _cognates_table(cognates)]
+    tables = [_pins_table(analysis), _tolerance_table(analysis), _cognates_table(cognates)]
     return Section("Analysis", [(label, value) for label, value in facts if value], tables, notes)
 
 
@@ -147,17 +153,27 @@ def design_summary(rig_path: Path, line: "Line", facts: Rows, analysis: dict[str
     analysed = analysis_summary(analysis)
     lengths = ", ".join(f"{name} {mm:.3f}" for name, mm in line.linkage.dimensions().items())
     all_facts = [("rig file", str(rig_path)), ("lengths", lengths), *facts, *analysed.facts]
-    return Section("Design", all_facts, [_tolerance_table(analysis)], analysed.notes)
+    return Section("Design", all_facts, [_pins_table(analysis), _tolerance_table(analysis)], analysed.notes)
 
 
 def ranking_summary(ranking: list[dict[str, Any]], size_mm: float, tolerance_mm: float) -> Section:
     """A row for each linkage that was compared at this size and tolerance."""
-    header = ("linkage", "line (mm)", "width (mm)", "worst transmission (deg)", "crank")
+    header = (
+        "linkage",
+        "line (mm)",
+        "width (mm)",
+        "play (mm)",
+        "with play (mm)",
+        "worst transmission (deg)",
+        "crank",
+    )
     rows: Rows = [
         (
             entry["name"],
             f"{entry['length_mm']:.1f}",
             f"{entry['width_mm']:.3f}",
+            f"{entry['play_mm']:g}",
+            f"{entry['width_with_play_mm']:.3f}",
             f"{entry['worst_transmission_deg']:.0f}",
             "full turn" if entry["turns_fully"] else "rocks",
         )
@@ -186,12 +202,39 @@ def _line_facts(analysis: dict[str, Any]) -> Rows:
     transmission = f"{worst['line']:.1f} deg on the line"
     if worst["full_turn"] is not None:
         transmission += f", {worst['full_turn']:.1f} in a turn"
+    play = analysis["play"]
+    loose = f"up to {play['width_mm']:.4f} mm wide"
+    if play["assumed"]:
+        loose += "; set [linkage] play to your own"
     return [
         ("line", f"{line['length_mm']:.3f} mm long, {line['width_mm']:.4f} mm wide"),
+        (f"with {play['play_mm']:.2g} mm of play", loose if play["crank_deg"] == line["crank_deg"] else ""),
         ("over crank angles", crank_angles),
         ("steepest slope", f"{line['slope']:.4g}"),
         ("worst transmission angle", transmission),
     ]
+
+
+def _play_facts(analysis: dict[str, Any]) -> Rows:
+    costs = analysis["play"]["pin_cost_mm"]
+    most = max(costs.values())
+    costliest = " and ".join(joint for joint, mm in costs.items() if mm >= EQUAL_SHARE * most)
+    facts: Rows = [("a bearing helps most at", costliest if most > 0 else "")]
+    if hold := analysis["play"]["hold"]:
+        x, y = hold["pen_force"]
+        held = f"pen_force = [{x:g}, {y:g}], in N; the line is then {hold['width_mm']:.4f} mm wide"
+    else:
+        held = "no steady force at the pen does that over the whole line"
+    facts.append(("to hold each pin to one side", held))
+    if load := analysis.get("load"):
+        facts.append(("torque for a slow stroke", f"{load['slow_torque_nm']:.3g} N m at the crank"))
+    return facts
+
+
+def _pins_table(analysis: dict[str, Any]) -> Table:
+    play = analysis["play"]
+    header = (f"no play, in place of {play['play_mm']:.2g} mm, at", "narrows the line by")
+    return header, [(joint, f"{mm:.4f} mm") for joint, mm in play["pin_cost_mm"].items()]
 
 
 def _curve_facts(analysis: dict[str, Any]) -> Rows:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...controller import RigFile
+from ...kinematics.linkages.base import lengths_mm
 from ..readers.headings import LENGTHS
 from .initial_guess import Start, starts
 from .parameters import unknowns
@@ -55,7 +56,7 @@ def _with_unit_found(rig: RigFile, start: Start, notes: list[str]) -> tuple[Seri
     """The drawn size says which unit this is; from there on, the unit says what the size is."""
     series = start.series
     values = dict(start.values)
-    links = {name: mm for name, mm in rig.linkage.dimensions().items() if mm and not name.startswith("point")}
+    links = lengths_mm(rig.linkage)
     size = float(np.mean([values[name] / mm for name, mm in links.items()]))
     scale = series.pen_scale * values["camera_scale" + series.suffix] * size
     unit = length_unit(rescaled(series, scale), UNIT_TOLERANCE)

@@ -12,7 +12,7 @@ from ..advice import Advice, advise
 from ..new_rig_file import calibrated
 from ..result import Calibration, Parameter, Residual
 from . import uncertainty
-from .parameters import FREE
+from .parameters import FREE, datums
 from .problem import Problem
 from .remarks import remarks
 
@@ -115,7 +115,7 @@ def _advice(problem: Problem, built: Line, fitted: list[str], undetermined: list
     dimensions = list(drawn.dimensions())
     any_fitted = any(name in fitted for name in dimensions)
     seen_across = any("x_mm" in series.columns or "across_mm" in series.columns for series in problem.series)
-    proportions_known = not any(name in undetermined for name in dimensions if name != "frame")
+    proportions_known = not any(name in undetermined for name in dimensions if name not in datums(drawn))
     if any_fitted and (seen_across or proportions_known):
         return advise(built, dimensions, ADVICE_ERRORS * build_error_mm(drawn))
     return []

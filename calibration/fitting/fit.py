@@ -7,7 +7,7 @@ from ...controller import Rig, RigFile, Run
 from ...controller.files import PathLike
 from ...controller.machine import Progress
 from ...controller.rigfile.validation import unknown
-from ...controller.sensors.channels import column_sensors
+from ...controller.sensors.channels import channel_of, column_sensors
 from ...kinematics import InputError, NoSolution
 from ...kinematics.plane import Array
 from ..readers.measurements import Measurements
@@ -72,13 +72,16 @@ def calibrate(
 
 
 def checked_fixes(rig: RigFile, fix: Mapping[str, float | None]) -> dict[str, float | None]:
-    """`fix` with "point" spelt out as its two parts. Raises InputError for a wrong name or value."""
+    """`fix` with each point spelt out as its two parts. Raises InputError for a wrong name or value."""
     dimensions = rig.linkage.dimensions()
     of_the_rig = (*dimensions, "crank_zero", "backlash")
     held = dict(fix)
-    if "point" in held and held["point"] is None:
-        del held["point"]
-        held |= {"point_u": None, "point_v": None}
+    for name, value in fix.items():
+        for ending in ("uv", "xy"):
+            parts = [f"{name}_{letter}" for letter in ending]
+            if value is None and set(parts) <= dimensions.keys():
+                held.pop(name)
+                held |= dict.fromkeys(parts)
     for name, value in held.items():
         own_to_a_file = (
             name.startswith(("camera_", "film_", "gauge_")) or "_sensor_" in name or "_eccentricity_" in name
@@ -99,9 +102,11 @@ def _assumed(problem: Problem, fixed: Mapping[str, float]) -> set[str]:
     for series in problem.series:
         if "x_mm" in series.columns and (series.source.pen_unit == "mm" or length_unit(series)):
             names.add("camera_scale" + series.suffix)
-        for channel in ("crank", "rocker", "coupler"):
-            if f"{channel}_deg" not in magnetic:
-                names |= {f"{channel}_eccentricity_{term}{series.suffix}" for term in ("sin", "cos")}
+        for column in ("crank_deg", *series.columns):
+            if column not in magnetic:
+                names |= {
+                    f"{channel_of(column)}_eccentricity_{term}{series.suffix}" for term in ("sin", "cos")
+                }
     return (names & problem.unknowns.keys()) - fixed.keys()
 
 

@@ -69,14 +69,14 @@ def starts(rig: RigFile, series: Series, mirror: bool | None) -> list[Start]:
             values = {name: float(options[guess]) for name, options in guesses.values.items()}
             if values.pop("crank_sign", 1) < 0:
                 start = start.flip("crank_deg")
-            model = predict(rig.linkage, rig.line, guesses.crank_deg[guess])
+            model = predict(rig.linkage, rig.line, guesses.crank_deg[guess], series.columns)
             chosen.append(Start(*_align(start, values, model), oddities))
     return chosen
 
 
 def _finalists(rig: RigFile, few: Series, guesses: _Guesses, mirror: bool | None) -> list[_Finalist]:
     """The best guess of each oddness, with and without a mirror where that is open."""
-    table = predict(rig.linkage, rig.line, TABLE_DEG)
+    table = predict(rig.linkage, rig.line, TABLE_DEG, few.columns)
     table_rows = np.rint(guesses.crank_deg / TABLE_STEP_DEG).astype(int) % len(TABLE_DEG)
     if "x_mm" not in few.columns:
         mirrors = [False]

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...controller import RigFile
 from ...controller.sensors.channels import build_error_mm
+from ...kinematics import Linkage
+from ...kinematics.linkages.base import chain_of
 from .series import Series
 
 FREE = 1e3  # the spread of a parameter about which nothing is assumed
@@ -24,6 +26,25 @@ class Unknown(NamedTuple):
     def free(self) -> bool:
         """Whether it may lie anywhere, as a camera's place or a sensor's zero may."""
         return self.spread == FREE
+
+
+class Datums(NamedTuple):
+    """The dimensions that stay as drawn if the readings leave the linkage's size, or its tilt, open."""
+
+    size: str
+    tilt: str | None
+
+
+def datums(linkage: Linkage) -> Datums:
+    """The frame, or a chain's first pivot, since that is the easiest to measure."""
+    dimensions = linkage.dimensions()
+    hung_on = {name for body in chain_of(linkage).bodies.moving for name in (body.pivot, body.aim)}
+    pivots = [name for name in linkage.pivots if f"{name}_x" in dimensions]
+    if not pivots:
+        return Datums("frame" if "frame" in dimensions else "crank", None)
+    pivot = next((name for name in pivots if name in hung_on), pivots[0])
+    minor, major = sorted((f"{pivot}_y", f"{pivot}_x"), key=lambda name: abs(dimensions[name]))
+    return Datums(major if pivot in hung_on else "crank", minor)
 
 
 def unknowns(rig: RigFile, all_series: list[Series]) -> dict[str, Unknown]:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...controller import RigFile
-from ...controller.sensors.channels import column_sensors, predict
+from ...controller.sensors.channels import column_sensors, predict, usable_columns
 from ...kinematics import InputError
 from ...kinematics.plane import Array, wrap_deg
-from ..readers.measurements import MEASURED, Measurements
+from ..readers.measurements import Measurements
 from .series import SETTLED_S, Kind, Series, headings
 
 TAKE_UP_DEG = 3.0  # after a reversal, the crank may not yet be following the motor
@@ -45,9 +45,7 @@ def _prepare(
     if "x_mm" in table:  # half a point is no point
         whole = np.isfinite(table["x_mm"]) & np.isfinite(table["y_mm"])
         table |= {axis: np.where(whole, table[axis], np.nan) for axis in ("x_mm", "y_mm")}
-    columns = tuple(column for column in MEASURED if column in table and np.isfinite(table[column]).any())
-    if rig.linkage.kind == "sarrus":  # it has no rocker
-        columns = tuple(column for column in columns if column != "rocker_deg")
+    columns = tuple(column for column in usable_columns(rig, table) if np.isfinite(table[column]).any())
     if not columns:
         return None
 
@@ -138,8 +136,8 @@ def _undelayed(rig: RigFile, series: Series, t: Array) -> Series:
             moving = np.interp(t - SETTLED_S, t, clock) != clock
             data[moving, index] = np.nan
         elif delay := sensor.delay_s - clock_delay:
-            now = predict(rig.linkage, rig.line, clock)[column]
-            then = predict(rig.linkage, rig.line, np.interp(t - delay, t, clock))[column]
+            now = predict(rig.linkage, rig.line, clock, [column])[column]
+            then = predict(rig.linkage, rig.line, np.interp(t - delay, t, clock), [column])[column]
             data[:, index] += now - then
     return replace(series, data=data)
 

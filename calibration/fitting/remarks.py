@@ -6,6 +6,7 @@ import numpy as np
 
 from ...controller.sensors.channels import build_error_mm
 from ..result import Parameter, Residual
+from .parameters import datums
 from .problem import Problem
 from .uncertainty import Structure
 
@@ -100,13 +101,16 @@ def _undetermined(problem: Problem, names: list[str]) -> list[str]:
     sized = columns & {"along_mm", "across_mm"} or any(
         "x_mm" in series.columns and series.source.pen_unit == "mm" for series in problem.series
     )
+    datum = datums(problem.rig.linkage)
     remedies: dict[str, list[str]] = {}
     for name in names:
-        if name == "frame" and not sized and columns != {"crank_deg"}:
+        if name == datum.size and not sized and columns != {"crank_deg"}:
             remedy = (
-                "These readings give proportions, not size. Measure the frame with calipers and give "
-                "--fix frame=MM."
+                f"These readings give proportions, not size. Measure the {name} with calipers and give "
+                f"--fix {name}=MM."
             )
+        elif name == datum.tilt and columns != {"crank_deg"}:
+            remedy = "It only says which way the x axis points, and the others are measured from that."
         elif name in dimensions and "x_mm" not in columns:
             remedy = (
                 "Film the pen's x and y over the crank's whole range, or measure with calipers and give "

@@ -94,7 +94,7 @@ class Series:
             return values[name + self.suffix]
 
         crank = self.crank_deg(values) + nudge_deg
-        model = predict(linkage, rig.line, crank) if self.columns != ("crank_deg",) else {"crank_deg": crank}
+        model = predict(linkage, rig.line, crank, self.columns)
         if "x_mm" in self.columns:
             turn = own("camera_scale") * np.exp(1j * np.radians(own("camera_turn")))
             seen = complex(own("camera_x"), own("camera_y")) + turn * (model["x_mm"] + 1j * model["y_mm"])

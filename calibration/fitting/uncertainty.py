@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kinematics.least_squares import TINY
 from ...kinematics.plane import Array
-from .parameters import FREE
+from .parameters import FREE, datums
 from .problem import Problem
 
 SIGNIFICANT = 1e-3  # the chance below which noise is not accepted as the explanation
@@ -45,9 +45,10 @@ def determined(problem: Problem, names: list[str], jacobian: Array) -> list[str]
         ratio = np.sqrt(np.diag(covariance(core[:, kept], spread[kept]))) / spread[kept]
         if ratio.max() <= 1 and len(kept) <= problem.readings_used - SPARE_READINGS:
             break
-        # Where size itself is unknown, any length could stand for it; the frame is the easiest to measure.
-        frame = [i for i, index in enumerate(kept) if names[index] == "frame" and ratio[i] > UNSEEN_SPREADS]
-        del kept[frame[0] if frame else int(ratio.argmax())]
+        # Where size itself is unknown, any length could stand for it, and so for the tilt.
+        unseen = [names[index] for index, each in zip(kept, ratio) if each > UNSEEN_SPREADS]
+        datum = next((name for name in reversed(datums(problem.rig.linkage)) if name in unseen), None)
+        kept.remove(names.index(datum) if datum else kept[int(ratio.argmax())])
     return [names[index] for index in kept]
 
 

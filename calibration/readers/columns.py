@@ -9,11 +9,16 @@ from .headings import Heading, read_heading
 from .table import Table
 
 
-def name_columns(table: Table, names: Sequence[str] | None, notes: list[str]) -> list[Heading]:
-    """What each column is, by `names` or else by the file. Any choice that is made is added to `notes`."""
-    header = read_header(table.above, lambda row: formats.ask(lambda each: each.role_of(row)))
+def name_columns(
+    table: Table, names: Sequence[str] | None, notes: list[str], bars: Sequence[str] = ()
+) -> list[Heading]:
+    """What each column is, by `names` or else by the file. Any choice that is made is added to `notes`.
+
+    `bars` names the linkage's bars, whose angles a column may hold.
+    """
+    header = read_header(table.above, lambda row: formats.ask(lambda each: each.role_of(row)), bars)
     if names:
-        return _as_named(names, table, header)
+        return _as_named(names, table, header, bars)
     if header is None:
         return _without_header(table, notes)
     if len(header.headings) < table.width:
@@ -36,14 +41,16 @@ def _without_header(table: Table, notes: list[str]) -> list[Heading]:
     return headings
 
 
-def _as_named(names: Sequence[str], table: Table, header: Header | None) -> list[Heading]:
+def _as_named(
+    names: Sequence[str], table: Table, header: Header | None, bars: Sequence[str]
+) -> list[Heading]:
     """The user's names, with the file's own units where the user gives none."""
-    headings = [read_heading(name) for name in names]
+    headings = [read_heading(name, bars) for name in names]
     for name, heading in zip(names, headings):
         if heading.column is None and name.strip() not in ("", "-"):
             raise InputError(
                 f'--columns: "{name}" is not one of t, frame, commanded, crank, rocker, coupler, x, y, '
-                "along, across, -."
+                "along, across, -, or a bar's name."
             )
     if len(names) > table.width:
         raise InputError(f"--columns names {len(names)} columns, but there are {table.width}.")

@@ -1,6 +1,6 @@
 """Reads the lines above a table's numbers as a whole: names, units below them and tracks above them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -50,7 +50,9 @@ def assume_t_x_y(notes: list[str]) -> list[Heading]:
     return [Heading("t_s"), Heading("x_mm"), Heading("y_mm")]
 
 
-def read_header(above: list[list[str]], role_of: Callable[[list[str]], RowRole | None]) -> Header | None:
+def read_header(
+    above: list[list[str]], role_of: Callable[[list[str]], RowRole | None], bars: Sequence[str] = ()
+) -> Header | None:
     """The header in the rows `above` the numbers, or None if they hold no name that linkrig knows.
 
     It is the last row with the most known names, with units from the rows below it and tracks from those
@@ -61,7 +63,7 @@ def read_header(above: list[list[str]], role_of: Callable[[list[str]], RowRole |
     if not candidates:
         return None
     at = max(candidates, key=lambda index: known[index])
-    headings = [read_heading(cell) for cell in above[at]]
+    headings = [read_heading(cell, bars) for cell in above[at]]
     for row in above[at + 1 :]:
         _add_units(headings, row)
     for distance, row in enumerate(reversed(above[max(0, at - ROWS_OF_TRACKS) : at]), 1):

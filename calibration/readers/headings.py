@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 # The canonical column, and what people call it.
@@ -56,10 +57,14 @@ class Heading(NamedTuple):
     track: str = ""
 
 
-def read_heading(text: str) -> Heading:
-    """The meaning of a heading such as "Crank (deg)", "time in ms" or "tip x"."""
+def read_heading(text: str, bars: Sequence[str] = ()) -> Heading:
+    """The meaning of a heading such as "Crank (deg)", "time in ms", "tip x", or the name of one of `bars`."""
     words, unit = _words_and_unit(text.lower().lstrip("#/% "))
     name = "".join(words)
+    # Joints b and B are different, so a bar that is written as in the rig file comes first.
+    for bar in sorted(bars, key=lambda bar: bar not in text):
+        if _WORD.findall(bar.lower()) == words or bar.lower() == text.lower().strip():
+            return Heading(f"{bar}_deg", unit if bar.lower() != text.lower().strip() else "")
     if name in ("millis", "micros"):  # Arduino's clocks, whose names are their units
         unit = unit or UNITS[name]
     if name in _COLUMN:

@@ -7,13 +7,12 @@ from ...controller import RigFile, Run
 from ...controller.files import PathLike
 from ...controller.runlog import Readings, rig_text_of
 from ...kinematics import InputError
+from ...kinematics.linkages.sensed import bar_names
 from .columns import name_columns
 from .formats import origin_of
 from .sources import naming, open_table
 from .tracks import choose_track
 from .units import Converter
-
-MEASURED = ("crank_deg", "rocker_deg", "coupler_deg", "x_mm", "y_mm", "along_mm", "across_mm")
 
 
 @dataclass
@@ -79,9 +78,10 @@ def read_measurements(
     with naming(path):
         table = open_table(path, sheet)
         origin = origin_of(table)
-        headings = name_columns(table, columns, notes)
+        bars = [name for known in (rig, origin.recorded_with) if known for name in bar_names(known.linkage)]
+        headings = name_columns(table, columns, notes, bars)
         chosen = choose_track(table, headings, track, notes)
-        converted = Converter(rig, units or {}, notes, infer=infer).convert(chosen, fps)
+        converted = Converter(rig, units or {}, notes, infer=infer, bars=bars).convert(chosen, fps)
         if table.left_out:
             reasons = ", ".join(f"{count} {reason}" for reason, count in table.left_out.items())
             notes.append(f"left out {table.left_out.total()} of its rows: {reasons}.")

@@ -1,7 +1,7 @@
 """Brings a file's columns to mm, degrees and seconds, saying so wherever a unit had to be inferred."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,9 +54,10 @@ class Converter:
         *,
         infer: bool,
         unwrap: bool = True,
+        bars: Sequence[str] = (),
     ) -> None:
         self._sensors = column_sensors(rig) if rig else {}
-        self._given = _by_column(given)
+        self._given = _by_column(given, bars)
         self._notes = notes
         self._infer = infer
         self._unwrap = unwrap
@@ -143,11 +144,11 @@ class Converter:
         return wraps_at
 
 
-def _by_column(given: Mapping[str, str]) -> dict[str, str]:
+def _by_column(given: Mapping[str, str], bars: Sequence[str]) -> dict[str, str]:
     """The user's units under run-log column names. One for x, y or the pen holds for both x and y."""
     units = {}
     for name, unit in given.items():
-        column = "x_mm" if name == "pen" else read_heading(name).column
+        column = "x_mm" if name == "pen" else read_heading(name, bars).column
         if column is None:
             raise InputError(f'--unit: there is no column "{name}". Write it as, say, x=cm or crank=4096.')
         columns = PEN_COLUMNS if column in PEN_COLUMNS else (column,)

@@ -3,7 +3,7 @@
 from ...kinematics import InputError
 from ..rigfile.rig_file import RigFile
 from ..sensors.base import read_by_python
-from ..sensors.channels import CHANNEL_OF, column_sensors
+from ..sensors.channels import channel_of, column_sensors
 from ..sensors.wired import OnBoard
 
 
@@ -17,14 +17,14 @@ def board_inputs(rig: RigFile) -> dict[str, tuple[OnBoard, str]]:
             try:
                 choices[column] = sensor.board_inputs()
             except InputError as error:
-                raise rig.error(f"sensors.{CHANNEL_OF[column]}", str(error)) from None
+                raise rig.error(f"sensors.{channel_of(column)}", str(error)) from None
     chosen: dict[str, str] = {}
     # Sensors with no choice go first; then the crank takes input 1.
     for column in sorted(choices, key=lambda column: len(choices[column])):
         free = [name for name in choices[column] if name not in chosen.values()]
         if not free:
             raise rig.error(
-                f"sensors.{CHANNEL_OF[column]}",
+                f"sensors.{channel_of(column)}",
                 "the board has no input left for it: it reads one AS5600, an encoder on input 1, and "
                 "an encoder or indicator on input 2.",
             )

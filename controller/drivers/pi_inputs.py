@@ -7,7 +7,7 @@ from typing import Any
 from ...kinematics import InputError
 from ..rigfile.rig_file import RigFile
 from ..sensors.base import read_by_python
-from ..sensors.channels import CHANNEL_OF, column_sensors
+from ..sensors.channels import channel_of, column_sensors
 from ..sensors.wired import OnPi, PiReader
 from .pi_header import Header
 
@@ -40,7 +40,7 @@ class PiInputs:
         if settings.driver.stop_pin is not None:
             self._button = header.input(settings.driver.stop_pin)
         self.readers = [
-            sensor.pi_reader(CHANNEL_OF[column], lambda pin: header.input(pin).pin, stack)
+            sensor.pi_reader(channel_of(column), lambda pin: header.input(pin).pin, stack)
             for column, sensor in self._sensors.items()
         ]
         return header
@@ -91,7 +91,7 @@ class PiInputs:
         ]
         addresses = set()
         for column, sensor in self._sensors.items():
-            channel = CHANNEL_OF[column]
+            channel = channel_of(column)
             try:
                 uses += sensor.pi_pins(channel)
             except InputError as error:

@@ -18,7 +18,7 @@ from ..planning.limits import Limit
 from ..planning.schedule import Steps
 from ..rigfile.rig_file import RigFile
 from ..sensors.base import Sensor
-from ..sensors.channels import CHANNEL_OF, counts_per_degree
+from ..sensors.channels import channel_of, counts_per_degree
 from ..sensors.wired import OnBoard
 from .base import Driver, Samples
 from .board_inputs import board_inputs
@@ -55,7 +55,7 @@ class SerialDriver(Driver):
         self._segments: Iterator[Segment] = iter(())
         self._last: Status | None = None
         self._readers = [
-            sensor.board_reader(CHANNEL_OF[column], name) for column, (sensor, name) in self._inputs.items()
+            sensor.board_reader(channel_of(column), name) for column, (sensor, name) in self._inputs.items()
         ]
         self._heeding_faults = False  # the board repeats its last fault until the next ENABLE
         self._powered = False  # from asking for power until a release is confirmed

@@ -11,7 +11,7 @@ import numpy as np
 from ...kinematics import InputError
 from ...kinematics.plane import Array, bisect
 from ..rigfile.rig_file import RigFile
-from .load import crank_inertia, motor_torque
+from .load import crank_burden, crank_inertia, motor_torque
 from .profile import Profile
 
 TORQUE = "motor.torque_curve"
@@ -48,6 +48,7 @@ class Path:
 
     rows: list[Row]
     inertia: tuple[Array, Array] | None  # torque in N m = inertia[0] * q'' + inertia[1] * q'^2
+    burden: Array | float = 0.0  # N m that friction and steady loads take, going the harder way
 
 
 class Limits:
@@ -82,7 +83,8 @@ class Limits:
         self.high = _tighter(Limit(f"{near} {high:.2f}", high - margin), Limit("motor.travel", travel[1]))
         if self.low.value >= self.high.value:
             raise rig.error("motor", "travel and dead_point_margin leave the crank no room. Widen them.")
-        if motor.torque_curve and self.spare_torque(np.zeros(1))[0] <= 0:
+        load = rig.settings.load
+        if motor.torque_curve and self.spare_torque(np.zeros(1), load.friction + abs(load.torque))[0] <= 0:
             raise rig.error(
                 "motor", "torque_curve cannot overcome [load] even at rest. Gear down or lighten the load."
             )
@@ -125,10 +127,9 @@ class Limits:
                 f"this needs {crank_deg:.2f} deg. The nearest is {nearest}."
             )
 
-    def spare_torque(self, crank_deg_s: Array) -> Array:
-        """N m at the crank that is left for acceleration."""
+    def spare_torque(self, crank_deg_s: Array, burden: Array | float) -> Array:
+        """N m at the crank that is left for acceleration, beside a path's `burden`."""
         motor = self.motor
-        load = self.rig.settings.load
         assert motor.torque_curve
         # Every speed is reached through the slower ones, so a dip in the curve holds for all above it.
         falling = list(
@@ -138,10 +139,13 @@ class Limits:
             )
         )
         torque = motor_torque(falling, crank_deg_s * motor.gear_ratio / 6)
-        return motor.torque_share * motor.gear_ratio * torque - load.friction - abs(load.torque)
+        return motor.torque_share * motor.gear_ratio * torque - burden
 
     def path(self, q: Array, along: bool) -> Path:
-        """The limits at positions q, which are mm along the line or else crank degrees."""
+        """The limits at positions q, which are mm along the line or else crank degrees.
+
+        Raises InputError if the motor cannot even start the load at one of them.
+        """
         crank = self.rig.line.crank_at(q) if along else q
         one = np.ones_like(q)
         zero = np.zeros_like(q)
@@ -161,7 +165,16 @@ class Limits:
         mass, change = crank_inertia(self.rig.linkage, self.rig.settings.load, self.motor.gear_ratio, crank)
         first = np.radians(turn[0])
         second = np.radians(turn[1])
-        return Path(rows, (mass * first, mass * second + change * first**2 / 2))
+        burden = crank_burden(self.rig.linkage, self.rig.settings.load, crank).worst
+        spare = self.spare_torque(np.zeros(1), burden)
+        if spare.min() <= 0:
+            at = spare.argmin()
+            raise InputError(
+                f"At crank angle {crank[at]:.1f} deg, [load] needs {burden[at]:.3g} N m even at rest, and "
+                f"{TORQUE} with torque_share gives {burden[at] + spare[at]:.3g}. Gear down or lighten "
+                "the load."
+            )
+        return Path(rows, (mass * first, mass * second + change * first**2 / 2), burden)
 
     def shares(self, path: Path, speed: Array, accel: Array) -> dict[str, tuple[float, int]]:
         """For each limit: the largest share of it in use, and the power of speed that the share
@@ -175,7 +188,7 @@ class Limits:
                 2,
             )
         if path.inertia:
-            spare = self.spare_torque(path.rows[0].first * speed)
+            spare = self.spare_torque(path.rows[0].first * speed, path.burden)
             needed = np.abs(path.inertia[0] * accel + path.inertia[1] * speed**2)
             used[TORQUE] = float(np.where(spare > 0, needed / np.maximum(spare, 1e-12), np.inf).max()), 2
         return used

@@ -1,12 +1,18 @@
-"""The inertia that the crank feels, and the torque that a motor has at a speed."""
+"""The inertia and the loads that the crank feels, and the torque that a motor has at a speed."""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kinematics import Linkage
+from ...kinematics import InputError, Line, Linkage
+from ...kinematics.analysis.forces import KG_PER_G, M_PER_MM
 from ...kinematics.plane import Array
+from ..rigfile.rig_file import RigFile
 from ..rigfile.settings import Load
 
 KG_M2_PER_G_MM2 = 1e-9
+ANGLES = 361  # at which a range is looked at
 # A typical 1.7 A NEMA 17 on a 24 V chopper, as [rpm, N m].
 NEMA17 = [
     (0.0, 0.45),
@@ -17,6 +23,89 @@ NEMA17 = [
     (1500.0, 0.04),
     (2000.0, 0.0),
 ]
+
+
+class Burden(NamedTuple):
+    """The N m that the crank needs at each angle, however slowly it turns."""
+
+    steady: Array  # counter-clockwise, to hold the linkage still
+    rubbing: Array  # more, in whichever direction it moves
+
+    @property
+    def worst(self) -> Array:
+        """To move the harder way."""
+        return np.asarray(np.abs(self.steady) + self.rubbing)
+
+    @property
+    def falls(self) -> Array:
+        """Whether a crank that is let go of would move."""
+        return np.asarray(np.abs(self.steady) > self.rubbing)
+
+
+def crank_burden(linkage: Linkage, load: Load, crank_deg: Array) -> Burden:
+    """By virtual work: each force counts by how far its point moves along it for a radian of crank."""
+    steady = np.full(np.shape(crank_deg), load.torque)
+    rubbing = np.full(np.shape(crank_deg), load.friction)
+    if not (any(load.gravity) or any(load.pen_force) or load.pen_drag):
+        return Burden(steady, rubbing)
+    joints = linkage.joint_derivatives(crank_deg)
+    pen_m = M_PER_MM * joints["pen"][1]
+    moved_g_m = load.pen_mass * pen_m
+    for a, b in linkage.bars:
+        grams = load.link_mass * np.linalg.norm(joints[a][0] - joints[b][0], axis=-1, keepdims=True)
+        moved_g_m = moved_g_m + grams * M_PER_MM * (joints[a][1] + joints[b][1]) / 2
+    work = KG_PER_G * moved_g_m @ load.gravity + pen_m @ load.pen_force
+    return Burden(steady - work, rubbing + load.pen_drag * np.linalg.norm(pen_m, axis=-1))
+
+
+def usual_reach_deg(rig: RigFile) -> Array:
+    """Angles over a whole turn, or over the line if the crank has a dead point, where loads have no bound."""
+    if math.isinf(rig.linkage.free_range_deg(rig.home_deg)[0]):
+        return np.linspace(*(rig.settings.motor.travel or (0.0, 360.0)), ANGLES)
+    return _clear_of_stops_deg(rig, rig.line)
+
+
+def _clear_of_stops_deg(rig: RigFile, line: Line) -> Array:
+    low, high = rig.linkage.free_range_deg(sum(line.crank_deg) / 2)
+    margin = min(rig.settings.motor.dead_point_margin, (high - low) / 4)
+    return np.asarray(np.clip(np.linspace(*line.crank_deg, ANGLES), low + margin, high - margin))
+
+
+def would_fall(rig: RigFile, crank_deg: float) -> bool:
+    """Whether the crank leaves an angle of its own accord once the rig is made safe."""
+    if rig.settings.motor.hold:
+        return False
+    try:
+        return bool(crank_burden(rig.linkage, rig.settings.load, np.array(crank_deg)).falls)
+    except InputError:  # on a dead point, from which any load moves it
+        return True
+
+
+def fall_warning(rig: RigFile, crank_deg: Array | None = None) -> str | None:
+    """What to tell the user if the load would turn the crank once the motor lets go; else None.
+
+    It looks at `crank_deg`, or else wherever the crank usually goes.
+    """
+    if rig.settings.motor.hold:
+        return None
+    deg = usual_reach_deg(rig) if crank_deg is None else crank_deg
+    burden = crank_burden(rig.linkage, rig.settings.load, deg)
+    if not burden.falls.any():
+        return None
+    worst = int((np.abs(burden.steady) - burden.rubbing).argmax())
+    return (
+        f"The crank will fall when the motor is released, over {burden.falls.mean():.0%} of its range: at "
+        f"{deg[worst]:.0f} deg the load turns it with {abs(burden.steady[worst]):.3g} N m, and friction "
+        f"holds {burden.rubbing[worst]:.3g}. Set motor.hold = true, or support the linkage."
+    )
+
+
+def load_findings(rig: RigFile, line: Line) -> dict[str, Any]:
+    """The "load" part of `linkrig analyze`'s document, for any line of the rig's linkage."""
+    deg = _clear_of_stops_deg(rig, line)
+    needed = crank_burden(rig.linkage, rig.settings.load, deg).worst
+    whole_turn = np.linspace(0, 360, ANGLES) if math.isinf(rig.linkage.free_range_deg(deg[0])[0]) else deg
+    return {"slow_torque_nm": float(needed.max()), "warning": fall_warning(rig, whole_turn)}
 
 
 def crank_inertia(linkage: Linkage, load: Load, gear_ratio: float, crank_deg: Array) -> tuple[Array, Array]:

@@ -52,9 +52,8 @@ def steady_accel(limits: Limits, speed: float) -> float:
     path = limits.path(TURN_DEG, False)
     room = [(row.accel.value - np.abs(row.second) * speed**2, row.first) for row in path.rows]
     if path.inertia:
-        room.append(
-            (limits.spare_torque(np.array(speed)) - np.abs(path.inertia[1]) * speed**2, path.inertia[0])
-        )
+        spare = limits.spare_torque(np.array(speed), path.burden)
+        room.append((spare - np.abs(path.inertia[1]) * speed**2, path.inertia[0]))
     return GRID_SHARE * min(float((spare / np.maximum(np.abs(first), 1e-12)).min()) for spare, first in room)
 
 
@@ -121,14 +120,14 @@ def _with_torque(
     first, second = path.inertia
     turn = path.rows[0].first
     cap = bisect(
-        lambda v: limits.spare_torque(turn * v) * share > TORQUE_MARGIN * np.abs(second) * v * v,
+        lambda v: limits.spare_torque(turn * v, path.burden) * share > TORQUE_MARGIN * np.abs(second) * v * v,
         0 * cap,
         cap * TORQUE_MARGIN,
         40,
     ).clip(max=cap)
     guess = 0 * cap
     for _ in range(TORQUE_ROUNDS):
-        spare = share * limits.spare_torque(turn * guess)
+        spare = share * limits.spare_torque(turn * guess, path.burden)
         speeds = _speeds(q, cap, [*rows, (first / spare, second / spare)])
         guess = (guess + speeds) / 2
     return speeds

@@ -9,7 +9,8 @@ from typing import Any
 
 from ...kinematics import InputError, Line, Linkage, NoSolution
 from ..files import PathLike, decode, read_bytes
-from .validation import SectionError, read_linkage, read_settings, shortened
+from .linkage_table import as_built, read_linkage
+from .validation import SectionError, check_sensors, read_settings, shortened
 
 MAX_BYTES = 1 << 20
 MAX_KEY_PARTS = 16  # the TOML parser's time grows with the square of this
@@ -53,7 +54,9 @@ class RigFile:
         with self._naming():
             self.settings = read_settings(data)
             self.linkage: Linkage = read_linkage(self.settings.linkage)
-            read_linkage(self.settings.linkage | self.settings.sim.linkage, "sim.linkage")
+            check_sensors(self.settings, self.linkage)
+            if self.settings.sim.linkage:
+                read_linkage(as_built(self.settings.linkage, self.settings.sim.linkage), "sim.linkage")
 
     @classmethod
     def load(cls, path: "PathLike | RigFile") -> "RigFile":

@@ -1,6 +1,6 @@
 """What the rig file's sections are made of: bounded numbers, and the two kinds of section."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self, cast
+from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import (
     BaseModel,
@@ -18,11 +18,18 @@ from .. import plugins
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e12, le=1e12)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e12)]
 Size = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e6)]
+Signed = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e6, le=1e6)]
 Delay = Annotated[float, Field(strict=True, ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, gt=0, le=1_000_000)]
 Pin = Annotated[int, Field(strict=True, ge=0, le=27)]  # a Raspberry Pi's, by its BCM number
-Channel = Literal["crank", "rocker", "coupler", "along", "across", "pen"]
+Vector = tuple[Signed, Signed]
+CHANNELS = ("crank", "rocker", "coupler", "along", "across", "pen")  # and any bar, by its name
 ANGLE_CHANNELS = ("crank", "rocker", "coupler")
+
+
+def is_angle(channel: str) -> bool:
+    """Whether a channel is the angle of a bar, and not the pen's place."""
+    return channel in ANGLE_CHANNELS or channel not in CHANNELS
 
 
 class Section(BaseModel):

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, SerializeAsAny, StrictBool, StrictIn
 
 from ..sensors.base import Sensor
 from ..sim.faults import simulated_faults
-from .sections import Channel, Count, Delay, DriverSettings, Number, Pin, Positive, Section, Size
+from .sections import Count, Delay, DriverSettings, Number, Pin, Positive, Section, Size, Vector
 
 FORMAT = 1
 
@@ -80,6 +80,9 @@ class Load(Section):
     pen_mass: Size = 3.0  # g
     friction: Size = 0.01  # N m at the crank
     torque: Number = 0.0  # N m at the crank, pulling clockwise
+    gravity: Vector = (0.0, 0.0)  # m/s^2 in the drawing's plane
+    pen_drag: Size = 0.0  # N against the pen's motion
+    pen_force: Vector = (0.0, 0.0)  # N
 
 
 class Home(Section):
@@ -127,7 +130,7 @@ class Fault(Section):
     cause: Annotated[str, AfterValidator(_known_cause)]
     at: Size | None = None
     size: Number | None = None
-    channel: Channel | None = None
+    channel: str | None = None
     link: str = "crank"
     duration: Positive = 0.1
 
@@ -143,7 +146,7 @@ class Sim(Section):
     snap: Annotated[float, Field(strict=True, ge=-2, le=2)] = 0.0  # full steps
     torque_curve: TorqueCurve | None = None
     load: Load | None = None
-    sensors: dict[Channel, SimSensor] = Field(default_factory=dict)
+    sensors: dict[str, SimSensor] = Field(default_factory=dict)
     faults: list[Fault] = Field(default_factory=list)
 
 
@@ -170,10 +173,18 @@ class Settings(Section):
     load: Load = Field(default_factory=Load)
     home: Home = Field(default_factory=Home)
     driver: SerializeAsAny[DriverSettings] = Field(default_factory=DriverSettings)
-    sensors: dict[Channel, SerializeAsAny[Sensor]] = Field(default_factory=dict)
+    sensors: dict[str, SerializeAsAny[Sensor]] = Field(default_factory=dict)
     limits: CheckLimits = Field(default_factory=CheckLimits)
     sim: Sim = Field(default_factory=Sim)
     calibration: CalibrationRecord | None = None
+
+    @property
+    def _true_load(self) -> Load:
+        """That of the simulated rig. Gravity and what acts on the pen are as in `load` unless given."""
+        if self.sim.load is None:
+            return self.load
+        kept = {"gravity", "pen_drag", "pen_force"} - self.sim.load.model_fields_set
+        return self.sim.load.model_copy(update={key: getattr(self.load, key) for key in kept})
 
     @field_validator("driver", mode="before")
     @classmethod
@@ -187,12 +198,12 @@ class Settings(Section):
     @field_validator("sensors", mode="before")
     @classmethod
     def _sensors_by_kind(cls, tables: object) -> object:
-        from .validation import CHANNELS, read_kind
+        from .validation import read_kind
 
         if not isinstance(tables, dict):
             return tables
         sensors = dict(tables)
         for channel, table in tables.items():
-            if channel in CHANNELS and isinstance(table, dict):
+            if isinstance(table, dict):
                 sensors[channel] = read_kind(Sensor, table, ("sensors", channel))
         return sensors

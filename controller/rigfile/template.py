@@ -1,6 +1,5 @@
 """Writes a new, commented rig file for a linkage."""
 
-import dataclasses
 import json
 import math
 from typing import Any
@@ -8,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...kinematics import InputError, Line, Linkage
+from ...kinematics.analysis.play import width_with_play_mm
 from ...kinematics.linkages.base import sweep_deg
 from .. import plugins
 from ..drivers import driver_class
 from ..planning.limits import round_down
 from ..planning.load import NEMA17, crank_inertia
+from .linkage_table import linkage_table
 from .rig_file import RigFile
 from .settings import FORMAT, Load, Motor
 
@@ -20,22 +21,11 @@ _HINTS = {
     "crank": "the driven link, whether or not it can turn fully",
     "point": "pen: along A->B from A, then to the left of it",
     "assembly": "B lies left or right of the line from A to the rocker pivot",
+    "pen": "the joint that holds it",
+    "play": "at each pin: the hole's radius less the pin's",
 }
 SPARE_SHARE = 0.2  # of a NEMA 17's holding torque, that a new rig file spends on inertia
 TOLERANCE_MARGIN = 1.2  # on the drawn width
-
-
-def linkage_table(linkage: Linkage) -> dict[str, object]:
-    """The keys of `[linkage]`, with lengths to 10 significant figures."""
-
-    def plain(value: object) -> object:
-        if isinstance(value, tuple):
-            return [plain(part) for part in value]
-        return float(f"{value:.10g}") + 0.0 if isinstance(value, int | float) else value
-
-    fields = sorted(dataclasses.fields(linkage), key=lambda field: field.kw_only is True)
-    kept = [f.name for f in fields if f.kw_only is not True or getattr(linkage, f.name) != f.default]
-    return {"kind": linkage.kind} | {name: plain(getattr(linkage, name)) for name in kept}
 
 
 def rig_text(line: Line, title: str, driver: str = "sim", tolerance_mm: float | None = None) -> str:
@@ -53,20 +43,13 @@ def rig_text(line: Line, title: str, driver: str = "sim", tolerance_mm: float | 
     spare = SPARE_SHARE * NEMA17[0][1]
     accel = round_down(min(motor.max_accel, math.degrees(spare / inertia.max())))
     speed = round_down(min(motor.max_speed, math.degrees(math.sqrt(2 * spare / np.abs(change).max()))))
-    keys = [
-        f"{f'{key} = {json.dumps(value)}':<23} # {_HINTS[key]}"
-        if key in _HINTS
-        else f"{key} = {json.dumps(value)}"
-        for key, value in linkage_table(linkage).items()
-    ]
-    tolerance = tolerance_mm or max(0.01, math.ceil(100 * TOLERANCE_MARGIN * line.width_mm) / 100)
+    tolerance = tolerance_mm or max(0.01, math.ceil(100 * TOLERANCE_MARGIN * width_with_play_mm(line)) / 100)
     following = "following" if "\n[sensors.crank]" in driver_keys else "# following"
-    linkage_keys = "\n".join(keys)
     return f"""# {title}. Units: mm, degrees, seconds.
 format = {FORMAT}
 
 [linkage]
-{linkage_keys}
+{_linkage_keys(linkage)}
 
 [line]                  # {line.length_mm:.4g} mm long, {line.width_mm:.3f} mm wide
 {f"crank = [{first}, {second}]":<23} # working range; if absent, the longest stretch within `tolerance`
@@ -80,6 +63,9 @@ gear_ratio = 1.0        # motor turns per crank turn
 {f"max_speed = {speed}":<23} # at the crank, deg/s
 {f"max_accel = {accel}":<23} # deg/s^2; max_jerk is optional
 
+# [load]
+# gravity = [0.0, -9.81]  # m/s^2, for a rig that stands upright; also pen_drag and pen_force, in N
+
 [home]
 method = "here"         # you put the crank there by hand; or "switch", "absolute"
 {f"crank = {first}":<23} # crank angle at home
@@ -92,6 +78,27 @@ method = "here"         # you put the crank there by hand; or "switch", "absolut
 [sim]                   # how the simulated rig really is; absent means as drawn
 seed = 1
 """
+
+
+def _linkage_keys(linkage: Linkage) -> str:
+    table = linkage_table(linkage)
+    joints = table.pop("joints", None)
+    lines = []
+    for key, value in table.items():
+        setting = f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        lines.append(f"{setting:<23} # {_HINTS[key]}" if key in _HINTS else setting)
+    if "play" not in table:
+        lines.append(f"{'# play = 0.05':<23} # {_HINTS['play']}")
+    if joints is not None:
+        lines.append(
+            "\n[linkage.joints]        # O is the crank's pivot and A its pin; each is built on those above"
+        )
+        for name, entry in joints.items():
+            keys = ", ".join(
+                f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in entry.items()
+            )
+            lines.append(f"{name if name.isascii() else json.dumps(name, ensure_ascii=False)} = {{ {keys} }}")
+    return "\n".join(lines)
 
 
 def _driver_keys(driver: str) -> str:

@@ -1,7 +1,6 @@
 """Turns a parsed rig file into settings and a linkage, or into an error that gives place, cause and fix."""
 
 import contextlib
-import dataclasses
 import difflib
 import typing
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,15 +9,14 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
-from ...kinematics import InputError, Linkage
-from ...kinematics.linkages.presets import KINDS
+from ...kinematics import InputError, Linkage, Planar
+from ...kinematics.linkages.sensed import LINKS, bar_names, body_named
 from .. import plugins
 from ..sensors.base import Sensor, scale_key
-from .sections import ANGLE_CHANNELS, Channel, KindSection
+from .sections import CHANNELS, KindSection, is_angle
 from .settings import FORMAT, Fault, Settings
 
 MOST_QUOTED = 80  # characters of a name or a value
-CHANNELS = typing.get_args(Channel)
 
 
 class SectionError(InputError):
@@ -33,7 +31,8 @@ def shortened(text: str, most: int = 200) -> str:
     return text if len(text) <= most else f"{text[: most // 2]} ... {text[-most // 2 :]}"
 
 
-def _quoted(value: object) -> str:
+def quoted(value: object) -> str:
+    """A value from a user's file, as a message shows it."""
     try:
         return shortened(repr(value), MOST_QUOTED)
     except (ValueError, RecursionError):  # thousands of digits, or of brackets
@@ -43,9 +42,10 @@ def _quoted(value: object) -> str:
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """The sentence for a name that is not one of the known ones, with the likeliest meant."""
     names = list(known)
-    name = shortened(name, MOST_QUOTED) if isinstance(name, str) else _quoted(name)
-    close = difflib.get_close_matches(str(name).lower(), names, n=1)
-    fix = f'Did you mean "{close[0]}"?' if close else f"Use one of: {', '.join(names)}."
+    name = shortened(name, MOST_QUOTED) if isinstance(name, str) else quoted(name)
+    by_lower_case = {each.lower(): each for each in names}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    fix = f'Did you mean "{by_lower_case[close[0]]}"?' if close else f"Use one of: {', '.join(names)}."
     return f'unknown {what} "{name}". {fix}'
 
 
@@ -55,10 +55,30 @@ def read_settings(data: Mapping[str, Any]) -> Settings:
     if type(version) is int and version != FORMAT:
         fix = "Upgrade linkrig." if version > FORMAT else f"Set format = {FORMAT}."
         raise SectionError(
-            "", f"format {_quoted(version)} is not known; this linkrig reads format {FORMAT}. {fix}"
+            "", f"format {quoted(version)} is not known; this linkrig reads format {FORMAT}. {fix}"
         )
     with _explained(()):
-        settings = Settings.model_validate(data)
+        return Settings.model_validate(data)
+
+
+def channels_of(linkage: Linkage) -> list[str]:
+    """What a sensor can be put on: the usual channels, and each bar by its own name."""
+    lacking = [link for link in LINKS if isinstance(linkage, Planar) and not body_named(linkage, link)]
+    return [channel for channel in CHANNELS if channel not in lacking] + bar_names(linkage)
+
+
+def check_sensors(settings: Settings, linkage: Linkage) -> None:
+    """Raise SectionError unless every sensor suits its channel, and every channel the linkage."""
+    channels = channels_of(linkage)
+    named = {
+        "sensors": list(settings.sensors),
+        "sim.sensors": list(settings.sim.sensors),
+        "sim.faults": [fault.channel for fault in settings.sim.faults if fault.channel],
+    }
+    for section, names in named.items():
+        for name in names:
+            if name not in channels:
+                raise SectionError(section, _unknown_channel(name, channels))
     for channel, sensor in settings.sensors.items():
         if problem := _sensor_problem(channel, sensor):
             raise SectionError(f"sensors.{channel}", problem)
@@ -71,7 +91,15 @@ def read_settings(data: Mapping[str, Any]) -> Settings:
             'method "absolute" needs [sensors.crank] with kind = "as5600" and its zero. '
             'Run `linkrig doctor` with method "here" to read the zero.',
         )
-    return settings
+
+
+def _unknown_channel(name: str, channels: list[str]) -> str:
+    if name in LINKS:
+        return f"this chain has no {name}. Use one of: {', '.join(channels)}."
+    first, _, second = name.partition("_")
+    if f"{second}_{first}" in channels:
+        return f'unknown channel "{name}". That bar is called "{second}_{first}".'
+    return unknown("channel", name, channels)
 
 
 def read_fault(**keys: object) -> Fault:
@@ -147,8 +175,6 @@ def _explained(path: tuple[str, ...]) -> Iterator[None]:
 
 def _explain(error: Mapping[str, Any]) -> SectionError:
     names = [part for part in error["loc"] if isinstance(part, str)]
-    if names[-1] == "[key]":
-        return SectionError(".".join(names[:-2]), unknown("channel", names[-2], CHANNELS))
     section = ".".join(names[:-1])
     key = names[-1]
     if error["type"] == "extra_forbidden":
@@ -161,7 +187,7 @@ def _explain(error: Mapping[str, Any]) -> SectionError:
         rule = "should be a pair of numbers, such as [1.0, 2.0]"
     elif error["type"] in ("model_type", "dict_type"):
         rule = f"should be a section, written [{'.'.join(names)}]"
-    return SectionError(section, f"{key} {rule}; got {_quoted(error['input'])}.")
+    return SectionError(section, f"{key} {rule}; got {quoted(error['input'])}.")
 
 
 def _keys(path: list[str]) -> Iterable[str]:
@@ -174,11 +200,10 @@ def _keys(path: list[str]) -> Iterable[str]:
 
 
 def _sensor_problem(channel: str, sensor: Sensor) -> str | None:
-    if channel not in sensor.channels:
+    like = channel if channel in CHANNELS else "rocker"  # any bar takes what a rocker does
+    if like not in sensor.channels:
         kinds = [
-            k
-            for k in plugins.own_names(plugins.SENSORS)
-            if channel in plugins.load(plugins.SENSORS, k).channels
+            k for k in plugins.own_names(plugins.SENSORS) if like in plugins.load(plugins.SENSORS, k).channels
         ]
         return f'kind "{sensor.kind}" cannot measure this. Use {" or ".join(reversed(kinds))}.'
     for key in ("counts_per_rev", "counts_per_mm"):
@@ -188,50 +213,6 @@ def _sensor_problem(channel: str, sensor: Sensor) -> str | None:
         return problem
     if sensor.zero is not None and (sensor.incremental or channel == "pen"):
         return f"a {sensor.kind} sensor has no zero to set. Remove zero."
-    if any(sensor.eccentricity) and channel not in ANGLE_CHANNELS:
+    if any(sensor.eccentricity) and not is_angle(channel):
         return "eccentricity applies to angle sensors only. Remove it."
     return None
-
-
-def read_linkage(table: Mapping[str, Any], section: str = "linkage") -> Linkage:
-    """The linkage that the keys of `[linkage]` describe. Raises SectionError, naming `section`."""
-    kind = table.get("kind", "fourbar")
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise SectionError(section, unknown("kind", kind, KINDS))
-    fields = {field.name: field for field in dataclasses.fields(KINDS[kind])}
-    values = {key: value for key, value in table.items() if key != "kind"}
-    for key, value in values.items():
-        if key not in fields:
-            raise SectionError(section, unknown("key", key, fields))
-        if key in ("point", "origin"):
-            if not (isinstance(value, list | tuple) and len(value) == 2 and all(map(_is_number, value))):
-                raise SectionError(
-                    section, f"{key} should be a pair of numbers, such as [150.0, 0.0]; got {_quoted(value)}."
-                )
-            values[key] = (float(value[0]), float(value[1]))
-        elif key != "assembly":
-            if not _is_number(value):
-                raise SectionError(
-                    section, f"{key} should be a number, with no quotes or unit; got {_quoted(value)}."
-                )
-            values[key] = float(value)
-    for key, field in fields.items():
-        if key not in values and field.default is dataclasses.MISSING:
-            raise SectionError(section, f'"{key}" is missing. Add it, in mm.')
-    try:
-        linkage = KINDS[kind](**values)
-    except InputError as error:
-        raise SectionError(section, str(error)) from None
-    if not any(high - low > 1e-3 for low, high in linkage.crank_ranges_deg):
-        lengths = linkage.dimensions()
-        longest = max((k for k in lengths if not k.startswith("point")), key=lambda k: lengths[k])
-        raise SectionError(
-            section,
-            f"the links cannot close and move at any crank angle. Check the lengths; the longest is "
-            f"{longest} = {lengths[longest]:g}, and it must be shorter than the rest of its loop together.",
-        )
-    return linkage
-
-
-def _is_number(value: object) -> bool:
-    return type(value) is float or (type(value) is int and abs(value) < 1e300)

@@ -8,7 +8,7 @@ from pydantic import StrictBool
 
 from ...kinematics.plane import Array
 from .. import plugins
-from ..rigfile.sections import ANGLE_CHANNELS, Count, Delay, KindSection, Number, Positive, Size
+from ..rigfile.sections import Count, Delay, KindSection, Number, Positive, Size, is_angle
 
 USUAL_COUNTS_PER_MM = 100
 SIMULATED_SLOW_S = 0.2  # between the readings of a simulated slow sensor
@@ -88,4 +88,4 @@ def read_by_python(sensor: Sensor) -> bool:
 
 def scale_key(channel: str) -> str:
     """The key that gives a sensor's scale on a channel."""
-    return "counts_per_rev" if channel in ANGLE_CHANNELS else "counts_per_mm"
+    return "counts_per_rev" if is_angle(channel) else "counts_per_mm"

@@ -1,16 +1,19 @@
 """What each channel should read, and how counts become degrees and millimetres."""
 
+from collections.abc import Collection, Iterable
+
 import numpy as np
 
 from ...kinematics import Line, Linkage
 from ...kinematics.linkages.base import sweep_deg
-from ...kinematics.plane import Array, wrap_deg
+from ...kinematics.linkages.sensed import body_named, pen_and_angles
+from ...kinematics.plane import Array, to_xy, wrap_deg
 from ..rigfile.rig_file import RigFile
-from ..rigfile.sections import ANGLE_CHANNELS
+from ..rigfile.sections import is_angle
 from ..runlog import Readings
 from .base import Sensor
 
-COLUMNS = {
+_COLUMNS = {
     "crank": ("crank_deg",),
     "rocker": ("rocker_deg",),
     "coupler": ("coupler_deg",),
@@ -18,28 +21,57 @@ COLUMNS = {
     "along": ("along_mm",),
     "across": ("across_mm",),
 }
-CHANNEL_OF = {column: channel for channel, columns in COLUMNS.items() for column in columns}
+_CHANNEL_OF = {column: channel for channel, columns in _COLUMNS.items() for column in columns}
+USUAL_COLUMNS = tuple(_CHANNEL_OF)
+_NOT_SENSED = ("commanded_deg", "motor_deg")
+
+
+def columns_of(channel: str) -> tuple[str, ...]:
+    """A channel's columns in a log. A bar's is its name and "_deg"."""
+    return _COLUMNS.get(channel, (f"{channel}_deg",))
+
+
+def channel_of(column: str) -> str:
+    """The channel that a log's column belongs to."""
+    return _CHANNEL_OF.get(column, column.removesuffix("_deg"))
+
+
+def sensed_columns(columns: Iterable[str]) -> list[str]:
+    """Those of a log's columns that hold a sensor's readings, in the log's order."""
+    names = list(columns)
+    of_bars = [name for name in names if name.endswith("_deg") and name not in (*USUAL_COLUMNS, *_NOT_SENSED)]
+    return [name for name in USUAL_COLUMNS if name in names] + of_bars
+
+
+def usable_columns(rig: RigFile, columns: Iterable[str]) -> list[str]:
+    """As `sensed_columns`, but without the angle of any bar that this linkage does not have."""
+    return [
+        column
+        for column in sensed_columns(columns)
+        if column == "crank_deg" or not column.endswith("_deg") or body_named(rig.linkage, channel_of(column))
+    ]
 
 
 def column_sensors(rig: RigFile) -> dict[str, Sensor]:
     """The rig's sensors by log column, in the log's order."""
-    declared = {str(channel): sensor for channel, sensor in rig.settings.sensors.items()}
-    return {column: declared[channel] for column, channel in CHANNEL_OF.items() if channel in declared}
+    sensors = rig.settings.sensors
+    columns = sensed_columns(column for channel in sensors for column in columns_of(channel))
+    return {column: sensors[channel_of(column)] for column in columns}
 
 
-def predict(linkage: Linkage, line: Line, crank_deg: Array) -> Readings:
-    """Every channel of a linkage, with `along` and `across` taken against a line that may be another's."""
-    pose = linkage.pose(crank_deg, nearest=True)
-    along, across = line.project(pose.pen)
-    return {
-        "crank_deg": crank_deg,
-        "rocker_deg": pose.rocker_deg,
-        "coupler_deg": pose.coupler_deg,
-        "x_mm": pose.pen[..., 0],
-        "y_mm": pose.pen[..., 1],
-        "along_mm": along,
-        "across_mm": across,
-    }
+def predict(linkage: Linkage, line: Line, crank_deg: Array, columns: Collection[str]) -> Readings:
+    """The crank, the pen and these columns. `along` and `across` are by `line`, which may be another's."""
+    bars = [channel_of(column) for column in columns if column.endswith("_deg") and column != "crank_deg"]
+    pen, angles = pen_and_angles(linkage, crank_deg, bars)
+    found = {"crank_deg": crank_deg, "x_mm": pen.real, "y_mm": pen.imag}
+    if "along_mm" in columns or "across_mm" in columns:
+        found["along_mm"], found["across_mm"] = line.project(to_xy(pen))
+    return found | {f"{bar}_deg": deg for bar, deg in angles.items()}
+
+
+def difference(column: str, values: Array, less: Array) -> Array:
+    """One set of a column's values less another; for angles, the short way round."""
+    return wrap_deg(values - less) if column.endswith("_deg") else values - less
 
 
 def build_error_mm(linkage: Linkage) -> float:
@@ -52,7 +84,7 @@ def counts_per_degree(rig: RigFile, column: str) -> float:
     sensor = column_sensors(rig)[column]
     margin = rig.settings.motor.dead_point_margin
     deg = sweep_deg(rig.linkage, rig.home_deg, 361, margin)
-    gain = np.abs(np.gradient(predict(rig.linkage, rig.line, deg)[column], deg)).max()
+    gain = np.abs(np.gradient(predict(rig.linkage, rig.line, deg, [column])[column], deg)).max()
     return float(gain / sensor.resolution) if sensor.incremental else 0.0
 
 
@@ -88,8 +120,8 @@ class Scale:
 
     def __init__(self, column: str, sensor: Sensor) -> None:
         self.sensor = sensor
-        self.angle = CHANNEL_OF[column] in ANGLE_CHANNELS
-        self._zeroed_at_home = CHANNEL_OF[column] != "pen"  # which is seen in the linkage's own frame
+        self.angle = is_angle(channel_of(column))
+        self._zeroed_at_home = channel_of(column) != "pen"  # which is seen in the linkage's own frame
         self._per_count = sensor.resolution * (-1 if sensor.reversed else 1)
         self._zero = sensor.zero or 0.0
 

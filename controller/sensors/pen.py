@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kinematics import FourBar
-from ...kinematics.linkages.base import placed
-from ...kinematics.plane import Array
+from ...kinematics import FourBar, Planar
+from ...kinematics.linkages.sensed import pen_from_angle
+from ...kinematics.plane import Array, to_xy
 from ..rigfile.rig_file import RigFile
 from ..runlog import Readings
+from .channels import channel_of, sensed_columns
 
 
 class Pen(NamedTuple):
@@ -29,19 +30,17 @@ def measured_pen(rig: RigFile, readings: Readings) -> Pen:
             *rig.line.project(np.stack([readings["x_mm"], readings["y_mm"]], axis=-1)), ("x_mm", "y_mm")
         )
     direct = tuple(column for column in ("along_mm", "across_mm") if column in readings)
-    link = next((column for column in ("coupler_deg", "rocker_deg") if column in readings), None)
-    linkage = rig.linkage
-    if len(direct) == 2 or not (link and "crank_deg" in readings and isinstance(linkage, FourBar)):
-        return Pen(readings.get("along_mm"), readings.get("across_mm"), direct)
-    pin = linkage.crank * np.exp(1j * np.radians(readings["crank_deg"]))
-    angle = np.radians(readings[link])
-    if link == "rocker_deg":
-        angle = np.angle(linkage.frame + linkage.rocker * np.exp(1j * angle) - pin)
-    pen = pin + complex(*linkage.point) * np.exp(1j * angle)
-    along, across = rig.line.project(placed(linkage, pen))
-    return Pen(
-        readings.get("along_mm", along), readings.get("across_mm", across), ("crank_deg", link, *direct)
-    )
+    if len(direct) < 2 and "crank_deg" in readings and isinstance(rig.linkage, FourBar | Planar):
+        # The later a bar comes in the chain, the less of the drawing has to be taken on trust.
+        for link in reversed(sensed_columns(readings)):
+            if not link.endswith("_deg") or link == "crank_deg":
+                continue
+            pen = pen_from_angle(rig.linkage, readings["crank_deg"], channel_of(link), readings[link])
+            if pen is not None:
+                along, across = rig.line.project(to_xy(pen))
+                columns = ("crank_deg", link, *direct)
+                return Pen(readings.get("along_mm", along), readings.get("across_mm", across), columns)
+    return Pen(readings.get("along_mm"), readings.get("across_mm"), direct)
 
 
 def shown_pen(rig: RigFile, readings: Readings) -> tuple[Array | None, Array | None, str]:

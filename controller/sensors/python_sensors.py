@@ -11,7 +11,7 @@ from ...kinematics.plane import Array
 from ..drivers.base import Samples, joined
 from ..rigfile.rig_file import RigFile
 from .base import Sensor, read_by_python
-from .channels import COLUMNS
+from .channels import columns_of
 
 MOST_READINGS = 10_000  # kept while nobody reads the rig
 CLOCK_POLLS = 5  # from the promptest of which the driver's clock is compared with the host's
@@ -61,7 +61,7 @@ class _Running:
                     self.yielded_at = time.monotonic()
                     if reading is not None:
                         self.has_read = True
-                        counts = np.array(reading, dtype=float).reshape(len(COLUMNS[self.channel]))
+                        counts = np.array(reading, dtype=float).reshape(len(columns_of(self.channel)))
                         self.readings.append((time.monotonic(), *np.where(np.isinf(counts), np.nan, counts)))
             self.failure = f"{name} has stopped giving readings. Check its cable."
         except Exception as error:  # another package's code can fail in any way
@@ -112,7 +112,7 @@ class PythonSensors:
         """
         if not self._running:
             return samples
-        readings = {channel: np.empty((0, 1 + len(COLUMNS[channel]))) for channel in self._running}
+        readings = {channel: np.empty((0, 1 + len(columns_of(channel)))) for channel in self._running}
         rows = samples
         if len(samples.t_s):
             around = self._with_previous(samples)
@@ -123,7 +123,7 @@ class PythonSensors:
         counts = dict(rows.counts)
         for channel, table in readings.items():
             placed = _at_nearest_rows(table, rows.t_s)
-            counts.update(zip(COLUMNS[channel], placed))
+            counts.update(zip(columns_of(channel), placed))
         return rows._replace(counts=counts)
 
     def _with_previous(self, samples: Samples) -> Samples:
@@ -148,7 +148,7 @@ class PythonSensors:
                 host_s, *counts = running.readings.popleft()
                 if host_s - offset_s >= first_s - self._lead_s(running):
                     rows.append([host_s - offset_s, *counts])
-            taken[channel] = np.array(rows).reshape(-1, 1 + len(COLUMNS[channel]))
+            taken[channel] = np.array(rows).reshape(-1, 1 + len(columns_of(channel)))
         return taken
 
     def _lead_s(self, running: _Running) -> float:

@@ -30,8 +30,8 @@ def crank_shift_deg(
     doubt, and None if no sensor would show a full step.
     """
     shifts = np.arange(-most_deg, most_deg + SEARCH_DEG, SEARCH_DEG)
-    model = predict(rig.linkage, rig.line, crank_deg + shifts)
-    here = predict(rig.linkage, rig.line, np.array(crank_deg))
+    model = predict(rig.linkage, rig.line, crank_deg + shifts, before.counts)
+    here = predict(rig.linkage, rig.line, np.array(crank_deg), before.counts)
     estimates = []
     for column, sensor in column_sensors(rig).items():
         if column not in before.counts:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ...kinematics import Linkage
 from ...kinematics.plane import Array
 from ..drivers.base import Samples
 from ..rigfile.rig_file import RigFile
 from ..runlog import Readings
-from .channels import CHANNEL_OF, Scale, build_error_mm, column_sensors, predict, through_backlash
+from .channels import Scale, build_error_mm, channel_of, column_sensors, difference, predict, through_backlash
 from .slips import least_slip_deg
 
 SILENT_S = 0.25
@@ -18,6 +19,7 @@ RECENT_ERRORS = 3  # their median ignores one wild reading
 HISTORY_S = 1.1  # of commanded angles: a little over a sensor's longest delay
 NOISE_SIGMAS = 4
 LEAST_ENVELOPE_DEG = 1.0
+PLAYS_A_BAR = 2  # a bar with a loose pin at each end acts as if it were that much too long or short
 
 
 def log_columns(rig: RigFile) -> list[str]:
@@ -45,7 +47,7 @@ class Tracker:
         self.crank_deg = self._motor_deg(self.step) - closed_side * self._motor.backlash / 2
         self._recent_errors = np.zeros(RECENT_ERRORS)
         self._scales = {column: Scale(column, sensor) for column, sensor in column_sensors(rig).items()}
-        expected = predict(rig.linkage, rig.line, np.array(self.crank_deg))
+        expected = predict(rig.linkage, rig.line, np.array(self.crank_deg), self._scales)
         for column, scale in self._scales.items():
             counts = at_rest.counts[column]
             scale.set_zero(counts[np.isfinite(counts)], float(expected[column]))
@@ -92,7 +94,7 @@ class Tracker:
         crank = through_backlash(motor, self._motor.backlash, self.crank_deg)
         self.step = int(samples.step[-1])
         self.crank_deg = float(crank[-1])
-        expected = predict(rig.linkage, rig.line, crank)
+        expected = predict(rig.linkage, rig.line, crank, self._scales)
         readings = {"t_s": t, "commanded_deg": crank, "motor_deg": motor}
         readings |= {"expected_x_mm": expected["x_mm"], "expected_y_mm": expected["y_mm"]}
         watched = self._watched_times(t)
@@ -110,7 +112,7 @@ class Tracker:
             if scale.sensor.delay_s or self._latency_s:
                 due = np.interp(t - scale.sensor.delay_s, past_t, past_deg)
                 if column != "crank_deg":
-                    due = predict(rig.linkage, rig.line, due)[column]
+                    due = predict(rig.linkage, rig.line, due, [column])[column]
             if column == "crank_deg":
                 errors = (value - due)[np.isfinite(value)]
                 self._recent_errors = np.append(self._recent_errors, errors)[-RECENT_ERRORS:]
@@ -138,18 +140,21 @@ class Tracker:
         if self._scales.keys() <= {"crank_deg"}:
             return {}
         deg = np.append(np.arange(360.0), rig.home_deg)
-        error_mm = 2 * build_error_mm(linkage)
-        model = predict(linkage, rig.line, deg)
-        off = [predict(linkage, rig.line, deg + sign * rig.settings.limits.abort) for sign in (-1, 1)]
-        builds = [
-            predict(linkage.with_dimensions(**{name: mm + error_mm}), rig.line, deg)
-            for name, mm in linkage.dimensions().items()
-        ]
-        builds.append(predict(linkage, rig.line, deg + HOME_ERROR_DEG))
+        error_mm = 2 * build_error_mm(linkage) + PLAYS_A_BAR * linkage.play
+        model = predict(linkage, rig.line, deg, self._scales)
+
+        def change(other: Linkage, shift_deg: float = 0.0) -> Readings:
+            found = predict(other, rig.line, deg + shift_deg, self._scales)
+            return {column: difference(column, found[column], model[column]) for column in self._scales}
+
+        off = [change(linkage, sign * rig.settings.limits.abort) for sign in (-1, 1)]
+        builds = [change(linkage, HOME_ERROR_DEG)]
+        for name, mm in linkage.dimensions().items():
+            builds.append(change(linkage.with_dimensions(**{name: mm + error_mm})))
         envelopes = {}
         for column, scale in self._scales.items():
-            build = np.linalg.norm([other[column] - model[column] for other in builds], axis=0)
-            lag = np.abs([other[column] - model[column] for other in off]).max(axis=0)
+            build = np.linalg.norm([other[column] for other in builds], axis=0)
+            lag = np.abs([other[column] for other in off]).max(axis=0)
             at_home = build[-1]
             envelopes[column] = lag + build + at_home + (LEAST_ENVELOPE_DEG if scale.angle else error_mm)
         return envelopes
@@ -161,7 +166,7 @@ class Tracker:
         self.strain = max(self.strain, 2 * (t[-1] - heard[-1]) / patience)
         if np.diff(heard, append=t[-1]).max() > patience:
             self.fault = self.fault or (
-                f"The {CHANNEL_OF[column]} sensor has been silent for {patience:g} s. Check its cable "
+                f"The {channel_of(column)} sensor has been silent for {patience:g} s. Check its cable "
                 "and supply."
             )
 
@@ -191,7 +196,7 @@ class Tracker:
             what = f"Following error of {size:.2f} deg is over limits.{key} = {self.following_limit_deg:g}"
         else:
             unit = column.rpartition("_")[2]
-            what = f"The {CHANNEL_OF[column]} sensor is {size:.2f} {unit} from the prediction"
+            what = f"The {channel_of(column)} sensor is {size:.2f} {unit} from the prediction"
         return (
             f"{what} at crank angle {crank_deg:.1f} deg: the motor stalled, or the sensor is dead, reversed "
             "or wrongly scaled. `linkrig check` names the cause."

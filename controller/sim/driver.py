@@ -17,6 +17,7 @@ from ..sensors.base import Sensor
 from ..sensors.channels import through_backlash
 from .faults import simulated_faults
 from .motor import Motor
+from .play import LoosePins
 from .truth import Truth
 
 SHORT_POLL_S = 0.02  # as on real hardware
@@ -40,7 +41,9 @@ class SimDriver(Driver):
         self._realtime = False
         self._settings = settings = rig.settings
         self._motor = Motor(settings, self.sample_s)
-        self._motor.attach(self.truth.linkage, self.truth.range_deg)
+        self._pins: LoosePins | None = None
+        self._past_shifts = np.zeros((2 + len(self.truth.bars), MOST_DELAY_SAMPLES))
+        self._attach_linkage()
         self._step_rad = 2 * math.pi / (settings.motor.steps_per_rev * settings.motor.microsteps)
         self._hub_deg = self.crank_deg  # the crank's angle when the rotor's is zero
         self._queue = StepQueue(iter(()), 0)
@@ -154,6 +157,8 @@ class SimDriver(Driver):
         self._hub_deg = crank_deg - self._motor.angle * self._crank_per_rad
         self.crank_deg = crank_deg
         self._history = np.array([crank_deg])
+        if self._pins:
+            self._pins.put_at_rest()
 
     def _turn(self, steps: Array) -> Array:
         field = steps * self._step_rad
@@ -170,12 +175,18 @@ class SimDriver(Driver):
         past = np.append(self._history, crank)
         self._history = past[-MOST_DELAY_SAMPLES:]
         index = np.arange(len(past) - len(crank), len(past))
+        shifts = None
+        if self._pins:
+            shifts = np.hstack([self._past_shifts, self._pins.follow(crank)])
+            self._past_shifts = shifts[:, -MOST_DELAY_SAMPLES:]
         counts = {}
         seen: dict[float, dict[str, Array]] = {}
         for column, sensor in self.truth.sensors.items():
             then = np.interp(index - sensor.delay_s / self.sample_s, np.arange(len(past)), past)
             if column != "crank_deg" and sensor.delay_s not in seen:
-                seen[sensor.delay_s] = self.truth.channels(then)
+                first = MOST_DELAY_SAMPLES - round(sensor.delay_s / self.sample_s)
+                shifts_then = None if shifts is None else shifts[:, first : first + len(crank)]
+                seen[sensor.delay_s] = self.truth.channels(then, shifts_then)
             value = then if column == "crank_deg" else seen[sensor.delay_s][column]
             if sensor.noise:
                 value = value + self._random[column].normal(0, sensor.noise, len(value))
@@ -217,4 +228,11 @@ class SimDriver(Driver):
         before = self._crank_per_rad
         kind.alter(self.truth, fault)
         self._hub_deg += self._motor.angle * (before - self._crank_per_rad)  # the crank stays where it is
-        self._motor.attach(self.truth.linkage, self.truth.range_deg)
+        self._attach_linkage()
+
+    def _attach_linkage(self) -> None:
+        truth = self.truth
+        self._motor.attach(truth.linkage, truth.range_deg)
+        if truth.linkage.play and truth.sensors.keys() - {"crank_deg"}:
+            load = self._settings._true_load
+            self._pins = LoosePins(truth.linkage, truth.range_deg, load, truth.bars, self.sample_s)

@@ -1,6 +1,6 @@
 """Wires the rig file's `[sim]` linkage to the pins of the emulated board.
 
-The crank follows STEP and DIR exactly: there is no inertia here, and no sensor noise.
+The crank follows STEP and DIR exactly: there is no inertia here, no play and no sensor noise.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kinematics import Linkage
 from ...kinematics.plane import Array
-from ..planning.load import NEMA17, crank_inertia, motor_torque
+from ..planning.load import NEMA17, crank_burden, crank_inertia, motor_torque
 from ..rigfile.settings import Settings
 
 DAMPING_RATIO = 0.3
@@ -24,7 +24,7 @@ class Motor:
     """
 
     def __init__(self, settings: Settings, sample_s: float) -> None:
-        self._load = settings.sim.load or settings.load
+        self._load = settings._true_load
         self._curve = settings.sim.torque_curve or settings.motor.torque_curve or NEMA17
         self._gear = settings.motor.gear_ratio
         self._sample_s = sample_s
@@ -46,6 +46,7 @@ class Motor:
         inertia, change = crank_inertia(linkage, self._load, self._gear, self._grid)
         self._inertia = inertia / self._gear**2
         self._change = change / self._gear**3
+        self._burden = crank_burden(linkage, self._load, self._grid)
         holding = max(max(torque for _, torque in self._curve), 1e-6)
         self._stiffness = self.pole_pairs * holding
         fastest_rad_s = math.sqrt(self._stiffness / self._inertia.min())
@@ -91,8 +92,9 @@ class Motor:
         if not powered:
             pulls = np.zeros_like(pulls)
         drags = np.interp(where, self._grid, self._change) / 2 * per_torque
-        frictions = (self._load.friction + self.extra_friction) / self._gear * per_torque
-        weights = self._load.torque / self._gear * per_torque
+        rubbing = np.interp(where, self._grid, self._burden.rubbing)
+        frictions = (rubbing + self.extra_friction) / self._gear * per_torque
+        weights = np.interp(where, self._grid, self._burden.steady) / self._gear * per_torque
         dampings = 2 * DAMPING_RATIO * poles * np.sqrt(inertia / self._stiffness)
         columns = (field, field_speed, dampings, pulls, drags, frictions, weights)
         angle = self.angle

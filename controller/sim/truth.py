@@ -1,16 +1,17 @@
 """How the simulated rig really is: its geometry, its sensors and the faults that change them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kinematics import InputError, Line
-from ...kinematics.plane import Array
+from ...kinematics import InputError, Line, Linkage
+from ...kinematics.linkages.base import chain_of
+from ...kinematics.plane import Array, to_xy
+from ..rigfile.linkage_table import as_built, read_linkage
 from ..rigfile.rig_file import RigFile
 from ..rigfile.settings import Fault, SimSensor
-from ..rigfile.validation import read_linkage
 from ..sensors.base import Sensor
-from ..sensors.channels import CHANNEL_OF, column_sensors, eccentricity_deg, predict
+from ..sensors.channels import channel_of, column_sensors, eccentricity_deg, predict
 from .faults import simulated_faults
 
 SWITCH_ARC_DEG = 15.0
@@ -51,7 +52,7 @@ class Truth:
         settings = rig.settings
         sim = rig.settings.sim
         self.rig = rig
-        self.linkage = read_linkage(settings.linkage | sim.linkage)
+        self.linkage = read_linkage(as_built(settings.linkage, sim.linkage)) if sim.linkage else rig.linkage
         self.home_deg = rig.home_deg + sim.crank_zero
         self.backlash_deg = settings.motor.backlash if sim.backlash is None else sim.backlash
         self.step_scale = 1.0
@@ -62,12 +63,11 @@ class Truth:
         # A builder sets scales and gauges by the stroke that the pen really makes.
         low, high = self.range_deg
         first, second = np.clip(rig.line.crank_deg, low + 1e-3, high - 1e-3)
-        flipped = getattr(self.linkage, "assembly", None) != getattr(rig.linkage, "assembly", None)
-        as_drawn = self.linkage == rig.linkage or flipped
+        flipped = _sides(self.linkage) != _sides(rig.linkage)
+        as_drawn = replace(self.linkage, play=rig.linkage.play) == rig.linkage or flipped
         self.line = rig.line if as_drawn or first == second else Line(self.linkage, (first, second))
-        real = {str(channel): sensor for channel, sensor in sim.sensors.items()}
         self.sensors = {
-            column: TrueSensor.of(sensor, real.get(CHANNEL_OF[column], SimSensor()))
+            column: TrueSensor.of(sensor, sim.sensors.get(channel_of(column), SimSensor()))
             for column, sensor in column_sensors(rig).items()
         }
         for fault in sim.faults:
@@ -102,11 +102,29 @@ class Truth:
             value = value + eccentricity_deg(sensor.eccentricity, value)
         return sensor.sign * (value - sensor.zero) / sensor.declared.resolution
 
-    def channels(self, crank_deg: Array) -> dict[str, Array]:
-        """Every channel's true value at each true crank angle."""
-        return predict(self.linkage, self.line, crank_deg)
+    @property
+    def bars(self) -> list[str]:
+        """Those that have a sensor, other than the crank."""
+        return [
+            channel_of(column) for column in self.sensors if column.endswith("_deg") and column != "crank_deg"
+        ]
+
+    def channels(self, crank_deg: Array, shifts: Array | None = None) -> dict[str, Array]:
+        """Each sensor's true value at each true crank angle, with the `shifts` that loose pins add."""
+        found = predict(self.linkage, self.line, crank_deg, self.sensors)
+        if shifts is not None:
+            for column, shift in zip(["x_mm", "y_mm", *(f"{bar}_deg" for bar in self.bars)], shifts):
+                found[column] = found[column] + shift
+            found["along_mm"], found["across_mm"] = self.line.project(
+                to_xy(found["x_mm"] + 1j * found["y_mm"])
+            )
+        return found
 
     def check(self, fault: Fault) -> None:
         """Raise InputError if this rig cannot have a fault."""
         if problem := simulated_faults()[fault.cause].problem(self, fault):
             raise self.rig.error("sim.faults", f"{fault.cause}: {problem}")
+
+
+def _sides(linkage: Linkage) -> list[int | None]:
+    return [getattr(joint, "side", None) for joint in chain_of(linkage).joints]

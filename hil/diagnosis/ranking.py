@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...controller.runlog import Readings
-from ...controller.sensors.channels import CHANNEL_OF
+from ...controller.sensors.channels import USUAL_COLUMNS, channel_of, usable_columns
 from ...kinematics.plane import Array
 from ..evidence import Evidence
 from ..result import Cause
@@ -106,9 +106,7 @@ def _telling_sensor(trial: Trial, first: Verdict, second: Verdict) -> str:
     present = set(trial.columns)
     if not trial.commanded:
         present.add("crank_deg")
-    if trial.rig.linkage.kind == "sarrus":  # which has no rocker to put a sensor on
-        present.add("rocker_deg")
-    missing = [column for column in CHANNEL_OF if column not in present]
+    missing = [column for column in usable_columns(trial.rig, USUAL_COLUMNS) if column not in present]
     if not missing:
         return "any, with finer resolution"
-    return CHANNEL_OF[max(missing, key=lambda c: float(np.std(first.readings[c] - second.readings[c])))]
+    return channel_of(max(missing, key=lambda c: float(np.std(first.readings[c] - second.readings[c]))))

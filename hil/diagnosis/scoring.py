@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...controller.runlog import Readings
-from ...controller.sensors.channels import COLUMNS
+from ...controller.sensors.channels import columns_of
 from ...kinematics import InputError
 from ...kinematics.least_squares import improving_step
 from ...kinematics.plane import Array, wrap_deg
@@ -51,7 +51,7 @@ class Scorer:
         """
         columns = self._trial.columns
         rezeroed = tuple(column for column in columns if column in hypothesis.rezeroed)
-        zeroed_at_home = tuple(c for c in columns if c not in COLUMNS["pen"] or c in rezeroed)
+        zeroed_at_home = tuple(c for c in columns if c not in columns_of("pen") or c in rezeroed)
         try:
             verdicts = [self._fit(hypothesis, rezeroed, 0.0)]
             if free_zeros and zeroed_at_home != rezeroed:

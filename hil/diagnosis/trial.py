@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...controller.runlog import Readings
-from ...controller.sensors.channels import CHANNEL_OF, predict
+from ...controller.sensors.channels import USUAL_COLUMNS, channel_of, difference, predict
 from ...kinematics import Linkage
 from ...kinematics.linkages.base import sweep_deg
 from ...kinematics.plane import Array, wrap_deg
@@ -73,6 +73,7 @@ class Trial:
             for column, values in evidence.readings.items()
             if column != evidence.reference and np.isfinite(values).sum() >= 3
         ]
+        self._modelled = {*USUAL_COLUMNS, *self.columns}
         kept = np.zeros(len(evidence.t), bool)
         for column in self.columns:  # a slow sensor's few readings all count
             seen = np.flatnonzero(np.isfinite(evidence.readings[column]))
@@ -89,7 +90,7 @@ class Trial:
     @property
     def channels(self) -> list[str]:
         """The sensors that are compared with the reference."""
-        return list(dict.fromkeys(CHANNEL_OF[column] for column in self.columns))
+        return list(dict.fromkeys(channel_of(column) for column in self.columns))
 
     @property
     def sees_links(self) -> bool:
@@ -102,12 +103,11 @@ class Trial:
 
     def model(self, crank_deg: Array, linkage: Linkage | None = None) -> Readings:
         """Every channel at these crank angles, for the rig file's linkage or another."""
-        return predict(linkage or self.rig.linkage, self.rig.line, crank_deg)
+        return predict(linkage or self.rig.linkage, self.rig.line, crank_deg, self._modelled)
 
     def miss(self, column: str, model: Readings) -> Array:
         """A column's readings less a model's."""
-        miss = self.data[column] - model[column]
-        return wrap_deg(miss) if column.endswith("_deg") else miss
+        return difference(column, self.data[column], model[column])
 
     @cached_property
     def crank_error(self) -> CrankError:

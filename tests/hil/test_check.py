@@ -177,8 +177,9 @@ def test_backlash_is_named_when_the_lag_changes_sign_at_once():
     assert (found.cause, found.size) == ("backlash", pytest.approx(3, abs=0.01))
 
 
-def test_a_physical_stall_is_named_and_the_position_is_given_up():
-    with Rig.open(rigs.rig(sim={"load": {"pen_mass": 3000.0}}, sensors={"rocker": rigs.ENCODER})) as rig:
+@pytest.mark.parametrize("grams", [2900.0, 3000.0, 3100.0])
+def test_a_physical_stall_is_named_and_the_position_is_given_up(grams):
+    with Rig.open(rigs.rig(sim={"load": {"pen_mass": grams}}, sensors={"rocker": rigs.ENCODER})) as rig:
         found = check(rig, motion=Stroke(0, 120, 350)).diagnosis[0]
         assert found.cause == "lost_steps" and "max_accel" in found.advice and found.size % 4 == 0
         with pytest.raises(RigFault, match="Home the rig first"):

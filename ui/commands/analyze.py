@@ -24,9 +24,10 @@ def analyze(
     report: Report = None,
     json: Json = False,
 ) -> None:
-    """Say what a linkage can do: its class, range, straightness, cognates and tolerances."""
+    """Say what a linkage can do: its class, range, straightness, play, cognates and tolerances."""
     from ... import kinematics
     from ...controller import InputError, RigFile
+    from ...controller.planning.load import load_findings
     from ...controller.rigfile.template import rig_text
     from ..summaries import analysis_summary
     from ..terminal import show, show_json, warn
@@ -38,7 +39,8 @@ def analyze(
     rig_file = RigFile.load(rig)
     check_outputs([out, report], [rig])
     line = rig_file.line if tolerance is None else kinematics.longest_stretch(rig_file.linkage, tolerance)
-    found = kinematics.analyze(line, slope=slope)
+    found = kinematics.analyze(line, slope=slope, load=rig_file.settings.load)
+    found["load"] = load_findings(rig_file, line)
     if cognate and out:
         cognate_line = kinematics.cognates(line)[cognate - 1]
         write_rig_file(out, rig_text(cognate_line, f"Cognate {cognate}, which draws the same curve"), force)

@@ -60,16 +60,15 @@ def calibrate(
     from ...calibration.fitting.fit import checked_fixes
     from ...calibration.taking_readings import ask_at_stops, sweep
     from ...controller import InputError, RigFile
-    from ...controller.rigfile.validation import unknown
-    from ...controller.sensors.channels import COLUMNS
+    from ...controller.rigfile.validation import channels_of, unknown
     from ..summaries import calibration_summary
     from ..terminal import progress_bar, show, show_json, warn
 
     rig_file = RigFile.load(rig)
     if files and (manual or log):
         raise InputError("--manual and --log are for taking readings now; they do not go with a FILE.")
-    if manual and manual not in COLUMNS:
-        raise InputError(f"--manual: {unknown('channel', manual, COLUMNS)}")
+    if manual and manual not in channels_of(rig_file.linkage):
+        raise InputError(f"--manual: {unknown('channel', manual, channels_of(rig_file.linkage))}")
     if manual and not log:
         log = rig.with_suffix(f".{manual}.csv")
     check_outputs([out, report, log], [rig, *(files or [])])

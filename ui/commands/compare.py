@@ -19,6 +19,9 @@ def compare(
         float, typer.Option(metavar="MM", help="Scale each until its bars add up to this.")
     ] = 400.0,
     tolerance: Annotated[float, typer.Option(metavar="MM", help="The width that a line may have.")] = 0.1,
+    play: Annotated[
+        float | None, typer.Option(metavar="MM", help="At each pin. Default: a rig file's own, or else 0.05.")
+    ] = None,
     report: Report = None,
     json: Json = False,
 ) -> None:
@@ -30,7 +33,7 @@ def compare(
 
     names = rigs or list(kinematics.PRESETS)
     check_outputs([report], [Path(name) for name in names])
-    lines, ranking = ranked({name: _linkage_named(name) for name in names}, size, tolerance)
+    lines, ranking = ranked({name: _linkage_named(name) for name in names}, size, tolerance, play)
     section = ranking_summary(ranking, size, tolerance)
     if report:
         from ..report.figures import with_comparison

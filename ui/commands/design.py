@@ -36,6 +36,9 @@ def design(
     build_error: Annotated[
         float, typer.Option(metavar="MM", help="Meet the tolerance with parts off by up to this.")
     ] = 0.0,
+    play: Annotated[
+        float, typer.Option(metavar="MM", help="Meet the tolerance with this much play at each pin.")
+    ] = 0.0,
     seed: Annotated[int, typer.Option(metavar="N", help="For the search.")] = 0,
     pen_for: Annotated[
         Path | None,
@@ -58,7 +61,9 @@ def design(
     """Find the smallest linkage that draws a line, and write its rig file."""
     from ... import kinematics
     from ...controller import InputError
-    from ...controller.rigfile.template import linkage_table, rig_text
+    from ...controller.rigfile.linkage_table import linkage_table
+    from ...controller.rigfile.template import rig_text
+    from ...kinematics.analysis.play import with_play
     from ..summaries import design_summary
     from ..terminal import show, show_json
 
@@ -72,13 +77,13 @@ def design(
             "Give --stroke and --tolerance; or --pen-for RIG; or --coupler and two --pose options."
         )
     if stroke is not None and tolerance is not None:
-        designed = _by_search(stroke, tolerance, min_transmission, family, build_error, seed)
+        designed = _by_search(stroke, tolerance, min_transmission, family, build_error, play, seed)
     elif pen_for:
         designed = _by_mallik(pen_for, direction)
     else:
         designed = _by_poses(coupler, pose or [], min_transmission)
 
-    line = designed.line
+    line = with_play(designed.line, play) if play else designed.line
     analysis = kinematics.analyze(line)
     table = linkage_table(line.linkage)
     write_rig_file(out, rig_text(line, designed.title, tolerance_mm=tolerance), force)
@@ -95,9 +100,16 @@ def design(
 
 
 def _by_search(
-    stroke: float, tolerance: float, min_transmission: float, family: str, build_error: float, seed: int
+    stroke: float,
+    tolerance: float,
+    min_transmission: float,
+    family: str,
+    build_error: float,
+    play: float,
+    seed: int,
 ) -> _Design:
     from ... import kinematics
+    from ...kinematics.analysis.play import width_with_play_mm
     from ...kinematics.analysis.tolerance import part_accuracy_mm
     from ..terminal import progress_bar
 
@@ -108,10 +120,11 @@ def _by_search(
             min_transmission_deg=min_transmission,
             family=family,
             build_error_mm=build_error,
+            play_mm=play,
             seed=seed,
             progress=progress,
         )
-    has_room = build_error or line.width_mm < tolerance / SPARE
+    has_room = build_error or width_with_play_mm(line) < tolerance / SPARE
     width = tolerance if has_room else SPARE * tolerance
     accuracy = part_accuracy_mm(line, width)
     size_strokes = line.linkage.size_mm / stroke

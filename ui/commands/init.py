@@ -14,7 +14,7 @@ def init(
         typer.Argument(
             metavar="PRESET",
             help="hoecken, chebyshev, watt, crawford, evans, evans-symmetric, roberts, peaucellier, "
-            "rhombus, hart or sarrus.",
+            "rhombus, hart, sarrus, slider-crank, scott-russell, hoecken-slider or watt-parallel.",
         ),
     ],
     out: Annotated[Path, output("The new rig file.", "RIG")] = Path("rig.toml"),

@@ -40,8 +40,9 @@ def plan(
 ) -> None:
     """Work out a motion's step times, without moving."""
     from ... import controller
+    from ...controller.planning.load import fall_warning
     from ...controller.planning.schedule import MAX_SAVED_STEPS, count_steps
-    from ..terminal import say, show_json
+    from ..terminal import say, show_json, warn
 
     rig_file = controller.RigFile.load(rig)
     check_outputs([out, report], [rig, file])
@@ -61,6 +62,8 @@ def plan(
     )
     wanted = options.motion(motion, rig_file)
     schedule = controller.plan(rig_file, wanted)
+    if warning := fall_warning(rig_file):
+        warn([warning])
     if report and count_steps(schedule) > MAX_SAVED_STEPS:
         raise controller.InputError(f"--report draws at most {MAX_SAVED_STEPS:,} steps. Plan less at once.")
     steps = schedule.save(out) if out else count_steps(schedule)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 DEFAULT_ANGLES = 181  # one a degree over half a turn
 MAX_ANGLES = 10_000_000
 BLOCK_ROWS = 8192  # printed at a time, so that a long trace needs little memory
+ON_THE_END_DEG = 1e-3  # a trace that ends this near to a change point does not pass it
 COLUMNS = ("crank_deg", "x_mm", "y_mm", "rocker_deg", "coupler_deg", "transmission_deg")
 
 
@@ -35,7 +36,7 @@ def trace(
     import numpy as np
 
     from ...controller import RigFile
-    from ..terminal import show_json
+    from ..terminal import show_json, warn
 
     rig_file = RigFile.load(rig)
     if angles is None:
@@ -44,6 +45,7 @@ def trace(
         deg = np.linspace(*_parse_angles(angles))
     linkage = rig_file.linkage
     linkage.pen(deg)  # refuse before printing anything
+    warn(_change_points_passed(linkage, deg))
     if json:
         show_json(dict(zip(COLUMNS, _rows(linkage, deg, deg[0]).T.tolist())))
         return
@@ -71,6 +73,18 @@ def _parse_angles(text: str) -> tuple[float, float, int]:
     if not (1 <= count <= MAX_ANGLES and math.isfinite(first) and math.isfinite(last)):
         raise mistake
     return first, last, count
+
+
+def _change_points_passed(linkage: "Linkage", deg: "Array") -> list[str]:
+    low = float(deg.min())
+    passed = sorted(low + 360 - round(low - point, 4) % 360 for point in linkage.change_points_deg)
+    return [
+        f"the crank passes a change point at {round(point, 2) + 0.0:g} deg. Bars lie in line there, and a "
+        "real linkage may go on either way. This trace keeps each joint on its declared side, so a "
+        "parallelogram crosses over."
+        for point in passed
+        if point < deg.max() - ON_THE_END_DEG
+    ]
 
 
 def _rows(linkage: "Linkage", deg: "Array", start_deg: float) -> "Array":

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...kinematics import Line
+from ...kinematics.linkages.base import chain_of, guides_of
 from ...kinematics.plane import Array
 from .scene import reach_deg
 
@@ -79,6 +80,9 @@ def drawing(line: Line) -> str:
     axes.plot(*linkage.pen(reach_deg(line)).T, color=PREDICTED, linewidth=0.8)
     axes.plot(*linkage.pen(np.linspace(start_deg, end_deg, LINE_POINTS)).T, color=MEASURED, linewidth=2.5)
     joints = linkage.pose(start_deg + (end_deg - start_deg) / 3).joints
+    for guide in guides_of(linkage):
+        axes.plot(*np.array([joints[name] for name in guide]).T, color=FAINT, linewidth=1)
+    pen_joint = chain_of(linkage).pen
     for index, bar in enumerate(linkage.bars):
         is_crank = index == 0
         ends = np.array([joints[name] for name in bar])
@@ -87,7 +91,7 @@ def drawing(line: Line) -> str:
         marker, size = ("^", 9) if name in linkage.pivots else ("o", 6)
         fill = MEASURED if name == "pen" else "white"
         axes.plot(x, y, marker, markeredgecolor=INK, markerfacecolor=fill, markersize=size)
-        if name != "platform":
+        if name != "platform" and (name != "pen" or name == pen_joint):
             axes.annotate(name, (x, y), xytext=(6, 5), textcoords="offset points", fontsize=9)
     axes.set_aspect("equal", "datalim")
     axes.margins(0.1)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...kinematics import Line
-from ...kinematics.linkages.base import sweep_deg
+from ...kinematics.linkages.base import guides_of, sweep_deg
 from ...kinematics.plane import Array
 
 PATH_POINTS = 361  # one a degree over a full turn
@@ -31,6 +31,7 @@ def scene(line: Line) -> dict[str, Any]:
         "turns": bool(deg[-1] - deg[0] == 360),
         "joints": {name: listed(xy) for name, xy in linkage.pose(deg).joints.items()},
         "bars": linkage.bars,
+        "guides": guides_of(linkage),
         "pivots": linkage.pivots,
         "line": listed(line.place([0, line.length_mm])),
     }

@@ -8,11 +8,9 @@ import time
 from collections.abc import Iterator
 from typing import cast
 
-import numpy as np
-
 from ...errors import RigFault
 from ...planning.limits import Limit
-from ...planning.load import NEMA17, crank_inertia
+from ...planning.load import NEMA17, crank_burden, crank_inertia, usual_reach_deg
 from ...planning.schedule import Steps
 from ...rigfile.rig_file import RigFile
 from ...rigfile.sections import Pin, Positive
@@ -219,13 +217,11 @@ def start_rate(rig: RigFile) -> float:
     """
     motor = rig.settings.motor
     load = rig.settings.load
-    # Towards a dead point the inertia has no bound, so a crank that has one is judged on its line.
-    turns_freely = math.isinf(rig.linkage.free_range_deg(rig.home_deg)[0])
-    first, last = (0.0, 360.0) if turns_freely else rig.line.crank_deg
-    reach_deg = np.linspace(first, last, 361)
+    reach_deg = usual_reach_deg(rig)
     inertia = crank_inertia(rig.linkage, load, motor.gear_ratio, reach_deg)[0].max() / motor.gear_ratio**2
     holding = (motor.torque_curve or NEMA17)[0][1]
-    torque = max(motor.torque_share * holding - (load.friction + abs(load.torque)) / motor.gear_ratio, 0.0)
+    burden = crank_burden(rig.linkage, load, reach_deg).worst.max()
+    torque = max(motor.torque_share * holding - burden / motor.gear_ratio, 0.0)
     teeth = motor.steps_per_rev / 4
     shaft_rad_s = START_SHARE * math.sqrt(4 * torque / (teeth * inertia))
     return math.degrees(shaft_rad_s) / motor.gear_ratio / motor.step_deg

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from ....controller.rigfile.settings import Fault
-from ....controller.sensors.channels import COLUMNS
+from ....controller.sensors.channels import columns_of
 from ....controller.sim.faults import SimulatedFault
 from ....controller.sim.truth import TrueSensor, Truth
 from ...evidence import Evidence
@@ -38,7 +38,7 @@ class CauseKind(SimulatedFault):
 
 def sensors_of(truth: Truth, fault: Fault) -> list[TrueSensor]:
     """The simulated sensor's columns on the fault's channel, which is the crank unless it names another."""
-    columns = COLUMNS[fault.channel or "crank"]
+    columns = columns_of(fault.channel or "crank")
     return [truth.sensors[column] for column in columns if column in truth.sensors]
 
 

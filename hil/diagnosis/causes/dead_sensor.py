@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....controller.rigfile.settings import Fault
-from ....controller.sensors.channels import CHANNEL_OF, COLUMNS
+from ....controller.sensors.channels import channel_of, columns_of
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...evidence import Evidence
@@ -62,7 +62,7 @@ class DeadSensor(CauseKind):
 
 def gap_in_words(gap: Gap) -> Cause:
     """The cause for a sensor that gave no readings for a time."""
-    channel = CHANNEL_OF[gap.column]
+    channel = channel_of(gap.column)
     evidence = f"the {channel} sensor gave no reading for {gap.seconds:.2f} s from {gap.began_s:.2f} s"
     return Cause(DeadSensor.name, gap.seconds, "s", evidence, CABLE, gap.began_s, channel)
 
@@ -85,9 +85,9 @@ def _frozen_and_alive(evidence: Evidence) -> tuple[dict[str, Array], set[str]]:
         missed = _missed_movement(evidence, column, still) > max(6 * evidence.doubt(column), LEAST_CHANGE)
         swept = evidence.reference == "crank_deg" or np.ptp(evidence.crank[still]) > LEAST_SWEEP_DEG
         if len(still) >= LEAST_READINGS and missed and swept:
-            frozen[CHANNEL_OF[column]] = still
+            frozen[channel_of(column)] = still
         else:
-            alive.add(CHANNEL_OF[column])
+            alive.add(channel_of(column))
     return frozen, alive
 
 
@@ -102,7 +102,7 @@ def _missed_movement(evidence: Evidence, column: str, rows: Array) -> float:
 
 def _changes(evidence: Evidence, channel: str, rows: Array) -> bool:
     later = rows[len(rows) // 4 :]  # a stalling crank may still be coming to rest
-    for column in COLUMNS[channel]:
+    for column in columns_of(channel):
         if column in evidence.readings:
             values = evidence.readings[column][later]
             values = values[np.isfinite(values)]

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....controller.rigfile.sections import ANGLE_CHANNELS
+from ....controller.rigfile.sections import is_angle
 from ....controller.rigfile.settings import Fault
 from ....controller.runlog import Readings
-from ....controller.sensors.channels import COLUMNS, eccentricity_deg
+from ....controller.sensors.channels import columns_of, eccentricity_deg
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...result import Cause
@@ -26,7 +26,7 @@ class EccentricEncoder(CauseKind):
     def problem(self, truth: Truth, fault: Fault) -> str | None:
         if complaint := missing_sensor(truth, fault):
             return complaint
-        return None if (fault.channel or "crank") in ANGLE_CHANNELS else "needs an angle channel."
+        return None if is_angle(fault.channel or "crank") else "needs an angle channel."
 
     def alter(self, truth: Truth, fault: Fault) -> None:
         size = self.size_of(fault)
@@ -35,14 +35,14 @@ class EccentricEncoder(CauseKind):
 
     def lasting(self, trial: Trial, row: int) -> Iterator[Hypothesis]:
         for channel in trial.channels:
-            if channel in ANGLE_CHANNELS:
+            if is_angle(channel):
                 yield _of_a_sensor(trial, channel)
         if not trial.commanded:
             yield _of_the_reference(trial)
 
 
 def _of_a_sensor(trial: Trial, channel: str) -> Hypothesis:
-    column = COLUMNS[channel][0]
+    column = columns_of(channel)[0]
     angle = trial.sound[column]
 
     def model(values: Array) -> Readings:

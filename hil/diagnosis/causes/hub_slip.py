@@ -6,7 +6,7 @@ import numpy as np
 
 from ....controller.rigfile.settings import Fault, Motor
 from ....controller.runlog import Readings
-from ....controller.sensors.channels import CHANNEL_OF
+from ....controller.sensors.channels import channel_of
 from ....controller.sensors.slips import cycle_deg
 from ....controller.sim.faults import Drive
 from ....kinematics.plane import Array
@@ -84,7 +84,7 @@ def _sensor_slips(trial: Trial, column: str) -> Iterator[Hypothesis]:
     miss = trial.miss(column, trial.sound)
     levels, shifts = staircase(np.nan_to_num(miss), np.isfinite(miss) / trial.sigma[column] ** 2, trial.crank)
     if shifts:
-        cause = _sensor_slip(trial.summarise(shifts), CHANNEL_OF[column])
+        cause = _sensor_slip(trial.summarise(shifts), channel_of(column))
         yield exactly(trial.sound | {column: trial.sound[column] + levels}, cause, 2 + 2 * len(shifts))
 
 

@@ -19,6 +19,7 @@ CYCLE_DOUBT_DEG = 0.3  # how near to whole cycles a shift must be
 STRAIN_WINDOW_S = 0.04  # over which the motor's speed and acceleration at a slip are taken
 HIGH_ACCEL_SHARE = 0.1  # of motor.max_accel; a ramp is often much shorter than that window
 HIGH_SPEED_SHARE = 0.6  # of motor.max_speed
+AT_PEAK_TORQUE = ", at peak torque"
 LOWER_ACCEL = "Lower motor.max_accel or raise the current."
 
 
@@ -58,10 +59,17 @@ def as_lost_steps(trial: Trial, shifts: list[Shift]) -> Cause | None:
     cycles = np.rint(found.sizes_deg / cycle)
     cycles[0] = max(cycles[0], 1)
     doubt_deg = min(CYCLE_DOUBT_DEG, cycle / 8)
-    if not trial.commanded or abs(found.sizes_deg[0] - cycles[0] * cycle) > doubt_deg:
+    if not trial.commanded:
         return None
-    steps = CYCLE_STEPS * float(cycles.sum())
     where, advice = _strain(trial, found.first_row)
+    steps = CYCLE_STEPS * float(cycles.sum())
+    if abs(found.sizes_deg[0] - cycles[0] * cycle) > doubt_deg:
+        # A strained rotor lags and swings before and after it slips, so only the log's two ends count.
+        overall = abs(trial.crank_staircase[0][-1] - trial.crank_error.deg[0]) / cycle
+        strained = where == AT_PEAK_TORQUE
+        if not (strained and round(overall) and abs(overall - round(overall)) * cycle <= doubt_deg):
+            return None
+        steps = CYCLE_STEPS * float(round(overall))
     evidence = f"lost {steps:.0f} full steps {found.when}{where}"
     return Cause(LostSteps.name, steps, "full steps", evidence, advice, found.began_s)
 
@@ -88,7 +96,7 @@ def _strain(trial: Trial, row: int) -> tuple[str, str]:
     speed = np.abs(np.diff(around)).max() / STRAIN_WINDOW_S
     accel = np.abs(np.diff(around, 2)).max() / STRAIN_WINDOW_S**2
     if accel > HIGH_ACCEL_SHARE * motor.max_accel:
-        return ", at peak torque", LOWER_ACCEL
+        return AT_PEAK_TORQUE, LOWER_ACCEL
     if speed > HIGH_SPEED_SHARE * motor.max_speed:
         return ", near top speed", "Lower motor.max_speed or raise the supply voltage."
     return (

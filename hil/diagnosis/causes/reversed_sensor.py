@@ -6,7 +6,7 @@ import numpy as np
 
 from ....controller.rigfile.settings import Fault
 from ....controller.runlog import Readings
-from ....controller.sensors.channels import COLUMNS
+from ....controller.sensors.channels import columns_of
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...result import Cause
@@ -28,7 +28,7 @@ class ReversedSensor(CauseKind):
 
     def lasting(self, trial: Trial, row: int) -> Iterator[Hypothesis]:
         for channel in trial.channels:
-            columns = COLUMNS[channel]
+            columns = columns_of(channel)
             negated = trial.sound | {column: -trial.sound[column] for column in columns}
             alone = trial.commanded and len(trial.channels) == 1
             # A Hoecken assembled the other way draws what an upside-down camera would see, and is likelier.

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....controller.rigfile.settings import Fault
-from ....controller.sensors.channels import COLUMNS, build_error_mm
+from ....controller.sensors.channels import build_error_mm, columns_of
 from ....controller.sim.truth import Truth
+from ....kinematics import Linkage, Planar
+from ....kinematics.linkages.base import other_assemblies
 from ...result import Cause
 from ..trial import Hypothesis, Trial, exactly
 from .base import CauseKind
@@ -30,15 +32,22 @@ class WrongAssembly(CauseKind):
         truth.linkage = truth.linkage.other_assembly() or truth.linkage
 
     def lasting(self, trial: Trial, row: int) -> Iterator[Hypothesis]:
-        other = trial.rig.linkage.other_assembly()
-        if other is None or not trial.sees_links:
-            return
+        if trial.sees_links:
+            for joint, other in other_assemblies(trial.rig.linkage).items():
+                yield from self._flipped_at(trial, joint, other)
+
+    def _flipped_at(self, trial: Trial, joint: str, other: Linkage) -> Iterator[Hypothesis]:
         evidence = "the readings are those of the linkage assembled the other way"
         advice = "Fold the coupler and rocker over to the other side, or change [linkage] assembly."
+        if isinstance(other, Planar):
+            evidence += f" at joint {joint}"
+            advice = (
+                f"Fold its bars over to the other side, or change the side of {joint} in [linkage.joints]."
+            )
         cause = Cause(self.name, None, "", evidence, advice)
         flipped = trial.model(trial.crank, other)
         yield exactly(flipped, cause, 0)
         # Small build errors shift the path a little; a camera turned round shifts it a long way.
-        shifts = [np.nanmean(trial.miss(c, flipped)) for c in COLUMNS["pen"] if c in trial.columns]
+        shifts = [np.nanmean(trial.miss(c, flipped)) for c in columns_of("pen") if c in trial.columns]
         if np.linalg.norm(shifts) < MOST_BUILD_ERRORS * build_error_mm(trial.rig.linkage):
             yield exactly(flipped, cause, 1.5, rezeroed=tuple(trial.columns))

@@ -37,6 +37,7 @@ function drawLinkage(svg, scene) {
     const [x, y] = scene.joints[name][0];
     svgElement(group, "path", { class: "ground", d: `M${x} ${y}l${-3 * unit} ${-5 * unit}h${6 * unit}z` });
   }
+  const guides = scene.guides.map(() => svgElement(group, "path", { class: "guide", "stroke-width": 0.6 * unit }));
   const bars = scene.bars.map((_, index) =>
     svgElement(group, "path", { class: index ? "bar" : "bar crank", "stroke-width": 1.8 * unit }));
   const dots = Object.keys(scene.joints).map((name) =>
@@ -54,6 +55,7 @@ function drawLinkage(svg, scene) {
       const [x1, y1] = scene.joints[name][index + 1];
       return [x0 + share * (x1 - x0), y0 + share * (y1 - y0)];
     };
+    scene.guides.forEach(([a, b], k) => guides[k].setAttribute("d", pathThrough([at(a), at(b)])));
     scene.bars.forEach(([a, b], k) => bars[k].setAttribute("d", pathThrough([at(a), at(b)])));
     for (const [name, dot] of dots) {
       const [x, y] = at(name);
