@@ -1,5 +1,6 @@
 """Each piece of work beside its peer."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -25,7 +26,7 @@ def faster(work: str, ours: float, peer: str, theirs: float, target: float) -> R
         work,
         f"{1e3 * ours:.2f} ms",
         f"{peer}: {1e3 * theirs:.1f} ms",
-        f"{ratio:.1f} times faster",
+        f"{math.floor(10 * ratio) / 10:.1f} times faster",
         f"{target:g}",
         verdict(ratio >= target),
     )

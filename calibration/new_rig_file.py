@@ -1,10 +1,12 @@
 """Writes a fit into a rig file, keeping the user's comments."""
 
+import textwrap
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomlkit
 
 from ..controller import RigFile
@@ -12,6 +14,7 @@ from ..controller.planning.limits import Limits
 from ..controller.rigfile.linkage_table import linkage_table
 from ..controller.sensors.channels import columns_of
 from ..kinematics import InputError, NoSolution
+from .correction_table import correction_table, shows_both_ways
 from .fitting.problem import Problem
 from .result import Parameter
 
@@ -30,6 +33,8 @@ def calibrated(
     rig = problem.rig
     changes = _linkage(rig, parameters)
     changes |= _drive(problem, parameters, notes) | _sensors(problem, parameters)
+    if rig.settings.home.crank is None and rig.settings.line.crank is None:
+        changes.setdefault(("home", "crank"), rig.home_deg)  # or it would move with the longest stretch
     home_shift = changes.get(("home", "crank"), rig.home_deg) - rig.home_deg
     if rig.settings.driver.kind == "sim" or "sim" in rig.settings.model_fields_set:
         changes |= _pinned_truth(rig, changes, home_shift)
@@ -37,10 +42,12 @@ def calibrated(
     try:
         new = RigFile(_edited(rig.text, changes), rig.name)
         working_deg = new.line.crank_deg  # raises if the links no longer close there
+        new = _with_correction(problem, new, notes)
     except InputError as error:
         raise NoSolution(
             f"As built, the linkage does not suit its rig file, so none was written. {error}"
         ) from None
+    notes += _moves(rig, new)
     try:
         limits = Limits(new)
         for deg in (*working_deg, new.home_deg):
@@ -48,6 +55,57 @@ def calibrated(
     except InputError as error:
         notes.append(f"As built, home or the working range is out of reach; narrow it. {error}")
     return new
+
+
+def _with_correction(problem: Problem, new: RigFile, notes: list[str]) -> RigFile:
+    if abs(problem.values["crank_zero"]) > HOME_ERROR_DEG or not shows_both_ways(problem, new):
+        if new.settings.correction:
+            notes.append(
+                "[correction] is kept from before: a new one takes a sweep both ways that sees the pen."
+            )
+        return new
+    document = tomlkit.parse(new.text)
+    document.pop("correction", None)
+    text = tomlkit.dumps(document)
+    if table := correction_table(problem, new):
+        largest_deg = max(map(abs, table["ccw"] + table["cw"]))
+        notes.append(
+            f"The pen runs up to {largest_deg:.2g} deg of crank ahead or behind, in a way that repeats. The "
+            "new rig file's [correction] makes up for that."
+        )
+        text = f"{text.rstrip()}\n\n{_correction_text(table)}".replace("\r\n", "\n").replace(
+            "\n", _line_end(text)
+        )
+    return RigFile(text, new.name)
+
+
+def _correction_text(table: dict[str, Any]) -> str:
+    lines = ["[correction]            # degrees by which the pen runs ahead of the crank, each way round"]
+    for key, values in table.items():
+        lines += textwrap.wrap(f"{key} = {values}", 100, subsequent_indent="    ", break_on_hyphens=False)
+    return "\n".join(lines) + "\n"
+
+
+def _line_end(text: str) -> str:
+    return "\r\n" if "\r\n" in text else "\n"
+
+
+def _moves(old: RigFile, new: RigFile) -> list[str]:
+    """A note for home, and for the working range, if the new rig file has them at other angles."""
+    notes = []
+    if abs(new.home_deg - old.home_deg) >= 0.005:
+        notes.append(
+            f"Home is now called {new.home_deg:.2f} deg, not {old.home_deg:.2f}. It is the same place on the "
+            "bench, so home the crank just as you did for these readings."
+        )
+    if np.abs(np.subtract(new.line.crank_deg, old.line.crank_deg)).max() >= 0.005:
+        first, second = new.line.crank_deg
+        notes.append(
+            f"The longest stretch within line.tolerance is now {new.line.length_mm:.1f} mm, from "
+            f"{first:.1f} to {second:.1f} deg; it was {old.line.length_mm:.1f} mm. Set [line] crank to "
+            "choose it yourself."
+        )
+    return notes
 
 
 def _edited(text: str, changes: Changes) -> str:
@@ -72,6 +130,8 @@ def _linkage(rig: RigFile, parameters: Mapping[str, Parameter]) -> Changes:
     }
     drawn = linkage_table(rig.linkage)
     built = linkage_table(rig.linkage.with_dimensions(**rounded))
+    if parameters["play"].value != rig.linkage.play:
+        built["play"] = round(parameters["play"].value, 4)
     return _differences(("linkage",), drawn, built)
 
 
@@ -93,7 +153,7 @@ def _record(
     earlier_shift = earlier.crank_zero if earlier else 0
     file_names = [Path(series.source.name).name for series in problem.series]
     sigmas = tomlkit.inline_table()
-    for name in (*problem.rig.linkage.dimensions(), "crank_zero", "backlash"):
+    for name in (*problem.rig.linkage.dimensions(), "crank_zero", "backlash", "play"):
         if sigma := parameters[name].sigma:
             sigmas[name] = float(f"{sigma:.2g}")
     record = {
@@ -120,7 +180,12 @@ def _drive(problem: Problem, parameters: Mapping[str, Parameter], notes: list[st
     crank = rig.settings.sensors.get("crank")
     if zero.status == "undetermined" or source is None or rig.settings.home.method == "absolute":
         return changes
-    if abs(zero.value) > HOME_ERROR_DEG or (source.kind == "crank" and "crank_deg" in source.flipped):
+    if abs(zero.value) > HOME_ERROR_DEG and source.kind != "crank":
+        notes.append(
+            f"The crank stood {zero.value:+.1f} deg from home when it was homed. [home] crank is left as it "
+            f"is; if that is where you mean home to be, set it to {rig.home_deg + zero.value:.2f}."
+        )
+    elif abs(zero.value) > HOME_ERROR_DEG or (source.kind == "crank" and "crank_deg" in source.flipped):
         notes.append("The crank readings have a zero of their own, so [home] crank is left as it is.")
     elif not (source.kind == "crank" and crank and crank.zero is not None):
         recorded_with = source.source.recorded_with or rig

@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple
 from ..controller import RigFile
 from ..controller.files import PathLike, write_text
 from ..kinematics import Line
+from ..kinematics.analysis.play import width_with_play_mm
 from ..kinematics.plane import Array, to_xy
-from .advice import Advice
+from .advice import Advice, AdvicePair
 from .fitting.problem import Problem
 
 
@@ -17,7 +18,7 @@ class Parameter:
 
     `sigma` is the standard error, and None unless the status is "fitted". An "undetermined" parameter is
     one that the readings do not tell. A "fixed" one was not fitted: it was either held with `fix`, or is
-    an encoder's eccentricity or a camera's scale in which the readings showed no error.
+    play, an encoder's eccentricity or a camera's scale, which the readings did not call for.
     """
 
     value: float
@@ -42,8 +43,9 @@ class Calibration:
     """What `calibrate` returns: `parameters` by name, and `residuals` by channel.
 
     `correlations` lists the pairs of parameters that the readings can hardly tell apart. `readings`
-    counts rows, and `outliers` those left out. `line` is the fitted linkage's, `advice` the changes that
-    would straighten it, and `rig_file` is the rig file rewritten to match it.
+    counts rows, and `outliers` those left out. `line` is the fitted linkage's, and `width_sigma_mm` the
+    standard error of its width. `advice` has the single changes that would very likely straighten it, and
+    `advice_pair` the best two together. `rig_file` is the rig file rewritten to match it.
     """
 
     parameters: dict[str, Parameter]
@@ -57,6 +59,8 @@ class Calibration:
     rig_file: RigFile = field(repr=False)
     _before: Problem = field(repr=False)
     _after: Problem = field(repr=False)
+    width_sigma_mm: float = 0.0
+    advice_pair: AdvicePair | None = None
 
     def save(self, path: PathLike) -> None:
         """Write the calibrated rig file, whole or not at all. Raises InputError if it cannot be written."""
@@ -70,8 +74,14 @@ class Calibration:
             "residuals": {name: asdict(residual) for name, residual in self.residuals.items()},
             "readings": self.readings,
             "outliers": self.outliers,
-            "line": {"length_mm": self.line.length_mm, "width_mm": self.line.width_mm},
+            "line": {
+                "length_mm": self.line.length_mm,
+                "width_mm": self.line.width_mm,
+                "width_sigma_mm": self.width_sigma_mm,
+                "width_with_play_mm": width_with_play_mm(self.line),
+            },
             "advice": [asdict(advice) | {"text": str(advice)} for advice in self.advice],
+            "advice_pair": asdict(pair) | {"text": str(pair)} if (pair := self.advice_pair) else None,
             "notes": self.notes,
         }
 

@@ -77,7 +77,7 @@ def sweep(rig: Rig, log: PathLike | None = None, progress: Progress | None = Non
         raise rig.file.error(
             "sensors", "there are none to calibrate with. Add one, give a FILE, or use --manual."
         )
-    measuring = Measuring(rig)
+    measuring = Measuring(rig, uncalibrated=True)
     low, high = _span(measuring.limits)
     slow = any(sensor.slow for sensor in sensors.values())
     there = np.linspace(low, high, SLOW_STOPS if slow else 2).tolist()
@@ -153,7 +153,7 @@ def ask_at_stops(rig: Rig, channel: str, path: PathLike, ask: Callable[[str], fl
     file = rig.file
     angles = informative_angles(file, columns, 2 * len(file.linkage.dimensions()) + 2)
     done = _answered(path, file, columns)
-    measuring = Measuring(rig)
+    measuring = Measuring(rig, uncalibrated=True)
     for number, angle in enumerate(angles, 1):
         if np.isclose(done, angle, atol=file.settings.motor.step_deg).any():
             continue

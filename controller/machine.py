@@ -6,7 +6,7 @@ It is not public, but the other packages may use it, through `rig.machine_of`.
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 
 from ..kinematics import InputError, LinkrigError
@@ -56,6 +56,7 @@ class Machine:
         self._lost: str | None = None  # why the position is unknown, unless it never was known
         self._powered = False
         self._told_still_powered = False
+        self._told_of_fall = False
         self._notes: list[str] = []  # told since the last motion began
         self._closed = threading.Event()
         with contextlib.ExitStack() as stack:
@@ -135,11 +136,13 @@ class Machine:
         progress: Progress | None,
         following_deg: float,
         at_start: Callable[[], None] | None = None,
+        leniency: float = 1.0,
     ) -> Run:
         """Within a turn: home if this is the first motion, go to its start, move and log.
 
         A following error over `following_deg` stops the motor. `at_start` is called once the crank is at
-        the motion's start, and must leave it there.
+        the motion's start, and must leave it there. The other sensors may be `leniency` times as far from
+        the model as usual.
         """
         if self._lost:
             raise RigFault(f"The position is unknown. Home the rig first. Before that: {self._lost}")
@@ -156,11 +159,13 @@ class Machine:
         outcome = "complete"
         try:
             with self.moving():
+                self._warn_of_fall(schedule._span_deg)
                 if tracker is None:
                     tracker = self.find_home(self.power_up())
                     self._forget_turns(tracker, schedule._start_deg)
                 self._check_span(schedule, tracker)  # again, now that the driver's count is known
                 tracker.following_limit_deg = following_deg
+                tracker.leniency = leniency
                 self._approach(tracker, schedule._start_deg, schedule._closed_side)
                 if at_start:
                     at_start()
@@ -234,8 +239,7 @@ class Machine:
         """While moving: power the motor, and return what the sensors read just before."""
         self.driver.recover()
         self._python_sensors.start()
-        if warning := fall_warning(self.file):
-            self._tell(warning)
+        self._warn_of_fall()
         if self.file.settings.home.method == "here":
             if self._placed_deg is None and (left := self.left_at.describe()):
                 self._tell(f"{left} It is taken to have been turned back to {self.file.home_deg:g} deg.")
@@ -366,6 +370,11 @@ class Machine:
             self._placed_deg = None
         if tracker and not (tracker.fault or self.driver.fault or would_fall(self.file, tracker.crank_deg)):
             self.left_at.remember(tracker.crank_deg)
+
+    def _warn_of_fall(self, span_deg: Sequence[float] = ()) -> None:
+        if not self._told_of_fall and (warning := fall_warning(self.file, span_deg)):
+            self._told_of_fall = True
+            self._tell(warning)
 
     def _tell(self, note: str) -> None:
         self._notes.append(note)

@@ -2,19 +2,29 @@
 
 from .drivers.base import Samples
 from .files import PathLike
-from .machine import Progress
+from .machine import RUN_UP_DEG, Progress
 from .planning.motions import Motion
 from .rig import Rig, machine_of
 from .runlog import Readings, Run
 from .sensors.slips import crank_shift_deg, cycle_deg, jump_deg
 
 LEAST_SLIP_DEG = 1.0  # or half an electrical cycle; a sound rig comes back to a place more closely than that
+# Without a crank sensor, the others are all that would show a stall.
+LENIENCY = 3.0
+LENIENCY_WITH_CRANK_SENSOR = 6.0
 
 
 class Measuring:
-    """One calibration's or check's use of an open rig. Any stop from now on ends it."""
+    """One calibration's or check's use of an open rig. Any stop from now on ends it.
 
-    def __init__(self, rig: Rig) -> None:
+    A rig that is `uncalibrated` may be several percent from its drawing without that counting as a fault.
+    """
+
+    def __init__(self, rig: Rig, uncalibrated: bool = False) -> None:
+        sensors = rig.file.settings.sensors
+        self._leniency = 1.0
+        if uncalibrated:
+            self._leniency = LENIENCY_WITH_CRANK_SENSOR if "crank" in sensors else LENIENCY
         self._machine = machine = machine_of(rig)
         self._began = machine.stops.forgiven
         self._mark: tuple[float, Samples] | None = None  # a crank angle, and what the sensors read there
@@ -44,7 +54,8 @@ class Measuring:
         wanted = mark and self._mark is None and bool(machine.file.settings.sensors)
         with machine.turn(self._began):
             following_deg = max(limits.abort, limits.following or 0)
-            return machine.run(motion, log, progress, following_deg, self._take_mark if wanted else None)
+            at_start = self._take_mark if wanted else None
+            return machine.run(motion, log, progress, following_deg, at_start, self._leniency)
 
     def go_home(self) -> None:
         """Drive the crank home."""
@@ -68,7 +79,7 @@ class Measuring:
             after = machine.read_at(crank_deg)
         cycle = cycle_deg(machine.file)
         most_deg = max(1.5 * cycle, 2 * LEAST_SLIP_DEG)
-        shift_deg = crank_shift_deg(machine.file, crank_deg, before, after, most_deg)
+        shift_deg = crank_shift_deg(machine.file, crank_deg, before, after, most_deg, RUN_UP_DEG)
         return shift_deg if shift_deg and abs(shift_deg) > min(cycle / 2, LEAST_SLIP_DEG) else None
 
     def distrust(self, why: str) -> None:

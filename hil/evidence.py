@@ -6,6 +6,7 @@ from ..calibration import Measurements
 from ..calibration.fitting.series import SETTLED_S
 from ..controller import RigFile
 from ..controller.drivers import step_doubt_s
+from ..controller.planning.correction import as_the_pen_follows_deg
 from ..controller.runlog import Readings
 from ..controller.sensors.channels import column_sensors, predict, usable_columns
 from ..controller.sensors.pen import Pen, measured_pen
@@ -18,6 +19,7 @@ class Evidence:
 
     `crank` is the reference angle: the commanded one, else the measured one, else the nearest on the
     path. `reference` names its column. `blur_deg` is how far the driver's latency can put it off.
+    `aimed` is the angle at which the drawn linkage has its pen where this rig was meant to.
     """
 
     def __init__(self, rig: RigFile, found: Measurements) -> None:
@@ -40,6 +42,9 @@ class Evidence:
             slow = name in self.sensors and self.sensors[name].slow
             if slow and self.timed and np.median(np.diff(self.t, prepend=0)) < SETTLED_S:
                 values[self._earlier(SETTLED_S) != self.crank] = np.nan  # the crank had not been at rest
+        # The plan made up for a rig's correction table, so the pen is held to where that put it.
+        self._correction = (found.recorded_with or rig).settings.correction
+        self.aimed = as_the_pen_follows_deg(self._correction, self.crank, None)
         latency = step_doubt_s(rig)
         self.blur_deg = float(np.abs(self.crank - self._earlier(latency)).max(initial=0))
 
@@ -54,7 +59,10 @@ class Evidence:
 
     def predicted(self, column: str, like: str | None = None) -> Array:
         """A channel as the model has it, at the moments of its own readings or those of another channel."""
-        return predict(self.rig.linkage, self.rig.line, self.seen_at[like or column], [column])[column]
+        crank = self.seen_at[like or column]
+        if column.endswith("_mm") and (like or column).endswith("_mm"):
+            crank = as_the_pen_follows_deg(self._correction, crank, None)
+        return predict(self.rig.linkage, self.rig.line, crank, [column])[column]
 
     def pen(self) -> tuple[Pen, float, float]:
         """The measured pen, and how far the sensors' doubt can move it along and across."""

@@ -12,7 +12,7 @@ from ..controller.errors import SilentSensor
 from ..controller.files import PathLike
 from ..controller.machine import Progress
 from ..controller.measuring import Measuring
-from ..controller.planning.motions import Tour
+from ..controller.planning.motions import Tour, stops_to_reach
 from .diagnosis.causes import CAUSES
 from .diagnosis.causes.dead_sensor import never_answered
 from .endurance import Drift
@@ -42,7 +42,7 @@ def check_live(
             if progress:
                 progress(done * total + seconds, cycles * total)
 
-        run, silent = _drive(measuring, motion or _usual_motion(rig, measuring.sample_s), log, advance, mark)
+        run, silent = _drive(measuring, motion or _usual_motion(rig, measuring), log, advance, mark)
         found = Measurements.of(run)
         result = judge(rig.file, found, measuring.description, align)
         if silent and not run.rows:
@@ -67,7 +67,7 @@ def check_live(
     return replace(result, checks=list(worst.values()), cycles=done + 1, trends=trends, notes=notes)
 
 
-def _usual_motion(rig: Rig, sample_s: float) -> Motion:
+def _usual_motion(rig: Rig, measuring: Measuring) -> Motion:
     """Any stops that the limits and the sensors need, and then two strokes there and back."""
     file = rig.file
     line = rig.file.line
@@ -76,13 +76,15 @@ def _usual_motion(rig: Rig, sample_s: float) -> Motion:
     if limits_of(file).keys() & POSITIONING:
         there_and_back = [0.0, *TARGETS, 1.0, *TARGETS[::-1]]
         shares += there_and_back * APPROACHES
-        rest_s = max(REST_S, 3 * sample_s)
+        rest_s = max(REST_S, 3 * measuring.sample_s)
     if any(sensor.slow for sensor in file.settings.sensors.values()):
         shares += np.linspace(0, 1, SLOW_STOPS).tolist()
         rest_s = SLOW_REST_S
     # Starting where the crank stands puts the approach in the log too.
     here_deg = file.home_deg if rig.crank_deg is None else rig.crank_deg
-    stops = [here_deg, *line.crank_at(np.array(shares) * line.length_mm)]
+    stops = [here_deg]
+    for share in shares:
+        stops += stops_to_reach(measuring.limits, share * line.length_mm, stops[-1])
     speed_deg_s = abs(line.crank_deg[1] - line.crank_deg[0]) / LINE_S
     return Tour(stops, speed_deg_s, rest_s, Stroke(cycles=2))
 

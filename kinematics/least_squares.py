@@ -19,6 +19,7 @@ from .plane import Array
 
 # Tried in turn, as shares of the normal matrix's diagonal: from plain Gauss-Newton to a short step downhill.
 DAMPINGS = (1e-13, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1, 10)
+FALL_BACK = 1e-6  # the damping of a step back to a valley's floor, which must not undo the way along it
 NUDGE = 1e-6  # for slopes by finite differences; suits values of about 1
 TINY = 1e-150  # added to a scale that may be zero; its square is still a float
 
@@ -74,6 +75,14 @@ def improving_step(
         trial = values + damped_change(normal, gradient, damping) / scale
         trial_misses = misses_at(trial)
         after = float(trial_misses @ trial_misses)
+        if np.isfinite(after) and after > before:
+            # In a curved valley a good step ends up the side. A second, on the same slopes, falls back.
+            trial = (
+                trial
+                + damped_change(normal, slopes.T @ trial_misses / scale, max(damping, FALL_BACK)) / scale
+            )
+            trial_misses = misses_at(trial)
+            after = float(trial_misses @ trial_misses)
         if after <= before:
             return Step(trial, trial_misses, before - after)
     return Step(values, misses, 0.0)

@@ -51,11 +51,16 @@ def run_summary(rig: RigFile, run: Run, title: str) -> Section:
 
 def calibration_summary(rig: RigFile, found: "Calibration") -> Section:
     """The fitted values beside those drawn in `rig`, how well they fit, and what to change."""
+    from ..kinematics.analysis.play import width_with_play_mm
+
+    width = f"{found.line.width_mm:.3f} +/- {max(found.width_sigma_mm, 0.001):.3f}"
     facts: Rows = [
         ("readings", f"{found.readings}, of which {found.outliers} outliers"),
         ("line as drawn", f"{rig.line.length_mm:.2f} mm long, {rig.line.width_mm:.3f} mm wide"),
-        ("line as fitted", f"{found.line.length_mm:.2f} mm long, {found.line.width_mm:.3f} mm wide"),
+        ("line as fitted", f"{found.line.length_mm:.2f} mm long, {width} mm wide"),
     ]
+    if found.line.linkage.play:
+        facts.append(("line with play", f"up to {width_with_play_mm(found.line):.3f} mm wide"))
     residuals: Rows = [
         (name, f"{rms.before:.3f}", f"{rms.after:.3f}", f"{rms.held_out:.3f}", rms.unit)
         for name, rms in found.residuals.items()
@@ -65,6 +70,7 @@ def calibration_summary(rig: RigFile, found: "Calibration") -> Section:
         _parameters_table(rig, found),
         (("RMS residual", "as drawn", "fitted", "held out", "unit"), residuals),
         (("the single changes that would help most",), advice),
+        (("the best two changes together",), [(str(found.advice_pair),)] if found.advice_pair else []),
     ]
     notes = list(found.notes)
     if strongest := found.correlations[:CORRELATIONS_SHOWN]:
@@ -75,7 +81,7 @@ def calibration_summary(rig: RigFile, found: "Calibration") -> Section:
 
 def _parameters_table(rig: RigFile, found: "Calibration") -> Table:
     """All that the rig file draws, and whatever else was fitted."""
-    in_drawing = {*rig.linkage.dimensions(), "crank_zero", "backlash"}
+    in_drawing = {*rig.linkage.dimensions(), "crank_zero", "backlash", "play"}
     rows: Rows = []
     for name, parameter in found.parameters.items():
         if name not in in_drawing and parameter.status != "fitted":
@@ -184,7 +190,7 @@ def ranking_summary(ranking: list[dict[str, Any]], size_mm: float, tolerance_mm:
 
 
 def _linkage_facts(analysis: dict[str, Any]) -> Rows:
-    change_points = [f"{_without_minus_zero(deg):.2f} deg" for deg in analysis["change_points_deg"]]
+    change_points = [f"{_without_minus_zero(round(deg, 2)):.2f} deg" for deg in analysis["change_points_deg"]]
     return [
         ("linkage", f"{analysis['kind']}, {analysis['size_mm']:.1f} mm in size"),
         ("Grashof class", analysis["grashof"]),
@@ -210,7 +216,7 @@ def _line_facts(analysis: dict[str, Any]) -> Rows:
         ("line", f"{line['length_mm']:.3f} mm long, {line['width_mm']:.4f} mm wide"),
         (f"with {play['play_mm']:.2g} mm of play", loose if play["crank_deg"] == line["crank_deg"] else ""),
         ("over crank angles", crank_angles),
-        ("steepest slope", f"{line['slope']:.4g}"),
+        ("steepest slope", f"{round(line['slope'], 9):.4g}"),
         ("worst transmission angle", transmission),
     ]
 
@@ -234,7 +240,9 @@ def _play_facts(analysis: dict[str, Any]) -> Rows:
 def _pins_table(analysis: dict[str, Any]) -> Table:
     play = analysis["play"]
     header = (f"no play, in place of {play['play_mm']:.2g} mm, at", "narrows the line by")
-    return header, [(joint, f"{mm:.4f} mm") for joint, mm in play["pin_cost_mm"].items()]
+    return header, [
+        (joint, f"{_without_minus_zero(round(mm, 4)):.4f} mm") for joint, mm in play["pin_cost_mm"].items()
+    ]
 
 
 def _curve_facts(analysis: dict[str, Any]) -> Rows:
@@ -257,7 +265,7 @@ def _tolerance_table(analysis: dict[str, Any]) -> Table:
     cost = analysis["tolerance_cost"]
     worst_first = sorted(cost["width_mm"].items(), key=lambda item: item[1], reverse=True)
     header = (f"an error of {cost['error_mm']:.2g} mm in", "widens the line by")
-    return header, [(name, f"{mm:+.4f} mm") for name, mm in worst_first]
+    return header, [(name, f"{_without_minus_zero(round(mm, 4)):+.4f} mm") for name, mm in worst_first]
 
 
 def _cognates_table(cognates: list[dict[str, Any]]) -> Table:

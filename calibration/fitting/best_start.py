@@ -1,55 +1,135 @@
 """Chooses among the first guesses for one series, and finds the unit of a film that names none."""
 
+import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ...controller import RigFile
 from ...kinematics.linkages.base import lengths_mm
 from ..readers.headings import LENGTHS
+from . import uncertainty
+from .effects import length_unit
 from .initial_guess import Start, starts
-from .parameters import unknowns
+from .loose_pins import Loading
+from .noise import Noise
+from .parameters import of_play, unknowns
 from .problem import Problem
+from .selection import Choice, weigh_loadings, with_best_roughness
 from .series import Series, rescaled
 
-COARSE_ROWS = 500  # of each series, while the fit is still far off
-ODDITY_COST = 1.3  # how many times better a guess must fit for each odd thing that it assumes
+COARSE_ROWS = 400  # of each series, while the fit is still far off
+HOPELESS = 4  # a guess that misses by this many times as much as another is given up
 UNIT_TOLERANCE = 0.03  # share by which a film's scale may miss a unit of length and still be taken for it
 
 
+class Rival(NamedTuple):
+    """Another reading of a series. Odds are logarithms, against the reading that was chosen."""
+
+    differs_in: frozenset[str]  # the columns that it takes the other way round
+    by_readings: float
+    overall: float  # with what it has to assume
+    change_mm: dict[str, float]  # in each dimension
+
+
+class Chosen(NamedTuple):
+    """The best reading of a series, its parameters' values, and the others."""
+
+    series: Series
+    values: dict[str, float]
+    rivals: list[Rival]
+    loading: Loading | None = None
+
+
 def best_start(
-    rig: RigFile, series: Series, fixed: Mapping[str, float], mirror: bool | None, notes: list[str]
-) -> tuple[Series, dict[str, float]]:
-    """The plainest reading of a series, unless another fits clearly better, and its parameters' values."""
-    options = starts(rig, series, mirror)
+    rig: RigFile, series: Series, fixed: Mapping[str, float], flips: Mapping[str, bool], notes: list[str]
+) -> Chosen:
+    """The plainest reading of a series, unless another fits clearly better."""
+    options = starts(rig, series, flips)
     if len(options) == 1 and series.source.pen_unit is not None:
-        return options[0].series, options[0].values
-    _, best = min((_tried(rig, start, fixed) for start in options), key=lambda tried: tried[0])
+        return Chosen(options[0].series, options[0].values, [])
+    fits = [(start, _first_fit(rig, start, fixed)) for start in options]
+    least = min(_misfit(choice.problem) for _, choice in fits)
+    fits = [(start, choice) for start, choice in fits if _misfit(choice.problem) <= HOPELESS * least]
+    evidences = [0.0]
+    if len(fits) > 1:
+        closest, *others = sorted((choice for _, choice in fits), key=lambda choice: _misfit(choice.problem))
+        approach_with_play(closest)
+        closest.problem.reweigh()
+        # If that leaves only noise without any play, no other can do better with some.
+        if closest.problem.loading or uncertainty.structure(closest.problem).widening > 1:
+            for choice in others:
+                approach_with_play(choice)
+        evidences = _evidences([choice for _, choice in fits])
+    overall = [evidence - start.oddness for evidence, (start, _) in zip(evidences, fits)]
+    winner = int(np.argmax(overall))
+    best, problem = fits[winner][0], fits[winner][1].problem
+
+    rivals = []
+    for index, (start, choice) in enumerate(fits):
+        if index != winner:
+            change = {
+                name: choice.problem.values[name] - problem.values[name] for name in lengths_mm(rig.linkage)
+            }
+            odds = evidences[index] - evidences[winner], overall[index] - overall[winner]
+            rivals.append(Rival(start.series.flipped ^ best.series.flipped, *odds, change))
     if "x_mm" in series.columns and series.source.pen_unit is None:
-        return _with_unit_found(rig, best, notes)
-    return best.series, best.values
+        return Chosen(
+            *_with_unit_found(rig, best._replace(values=problem.values), notes), rivals, problem.loading
+        )
+    return Chosen(best.series, problem.values, rivals, problem.loading)
 
 
-def length_unit(series: Series, within: float = 1e-9) -> str | None:
-    """The length unit that a file without one turns out to be in."""
-    if series.source.pen_unit is not None:
-        return None
-    for unit, mm in LENGTHS.items():
-        if abs(series.pen_scale * mm - 1) < within:
-            return unit
-    return None
+def approach_without_play(choice: Choice) -> None:
+    """The first stage of a fit. What play does depends on the linkage and on the crank's angle."""
+    spreads = choice.spreads()
+    choice.problem.approach({name: spread for name, spread in spreads.items() if not of_play([name])})
 
 
-def _tried(rig: RigFile, start: Start, fixed: Mapping[str, float]) -> tuple[float, Start]:
-    """How badly a guess does after a rough fit, and the guess with that fit's values."""
+def approach_with_play(choice: Choice) -> None:
+    """The second stage: find the loads under which play would explain most, and fit it too."""
+    problem = choice.problem
+    if not (choice.fits("play") or problem.values["play"]):
+        return
+    for _ in range(2):  # a first fit that lacked play may have been bent out of shape
+        log_odds, loading, _ = weigh_loadings(problem, choice.spreads())[0]
+        unseen = log_odds < 0 and not problem.values["play"]
+        if unseen or loading == problem.loading:
+            return
+        problem.values["play_drag"] = 0.0
+        problem.load_pins(loading)
+        problem.approach(choice.spreads())
+
+
+def _first_fit(rig: RigFile, start: Start, fixed: Mapping[str, float]) -> Choice:
     series = start.series
-    few = series.thinned(COARSE_ROWS // 2)
-    problem = Problem(rig, [few], unknowns(rig, [series]), start.values | dict(fixed))
-    skipped = {name for name in problem.unknowns if "eccentricity" in name or name in fixed}
-    if series.source.pen_unit == "mm":
-        skipped.add("camera_scale" + series.suffix)
-    misfit = problem.approach([name for name in problem.unknowns if name not in skipped])
-    return misfit * ODDITY_COST**start.oddities, start._replace(values=problem.values)
+    problem = Problem(rig, [series.thinned(COARSE_ROWS)], unknowns(rig, [series]), start.values | dict(fixed))
+    choice = Choice.everything(problem, fixed)
+    approach_without_play(choice)
+    return choice
+
+
+def _misfit(problem: Problem) -> float:
+    """The geometric mean of the channels' noise."""
+    return math.exp(np.log(problem.noises[0].own).mean())
+
+
+def _evidences(choices: list[Choice]) -> list[float]:
+    """Of several fits to the same rows, all judged by the noise and the outliers of the closest."""
+    closest = min((choice.problem for choice in choices), key=_misfit)
+    closest.reweigh()
+    widening = uncertainty.structure(closest).widening
+    judged = closest.noises[0]
+    found = []
+    for choice in choices:
+        problem = choice.problem
+        problem.reweigh()
+        problem.noises = [Noise(judged.own, judged.crank_deg, problem.noises[0].gain, judged.seen)]
+        problem.widening = widening
+        problem.regain(choice.spreads())
+        found.append(with_best_roughness(choice, problem.linear(choice.spreads()))[1])
+    return found
 
 
 def _with_unit_found(rig: RigFile, start: Start, notes: list[str]) -> tuple[Series, dict[str, float]]:

@@ -1,27 +1,35 @@
 """Calibration from start to finish: guess, fit, test, and say what is known."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from ...controller import Rig, RigFile, Run
 from ...controller.files import PathLike
 from ...controller.machine import Progress
-from ...controller.rigfile.validation import unknown
-from ...controller.sensors.channels import channel_of, column_sensors
+from ...controller.rigfile.validation import channels_of, unknown
+from ...controller.sensors.channels import column_sensors, columns_of, eccentricity_deg
 from ...kinematics import InputError, NoSolution
-from ...kinematics.plane import Array
 from ..readers.measurements import Measurements
 from ..result import Calibration
 from ..taking_readings import sweep
 from . import uncertainty
-from .best_start import COARSE_ROWS, best_start, length_unit
+from .best_start import COARSE_ROWS, Rival, approach_with_play, approach_without_play, best_start
 from .conclusion import conclude
-from .parameters import FREE, OWN_ZERO_DEG, unknowns
+from .effects import has_size
+from .parameters import FREE, unknowns
 from .preparation import prepare
 from .problem import Problem
 from .remarks import explain_failure
+from .selection import Choice, choose
+from .series import Series
 
 MOST_ROWS = 200_000  # of each file; more add time but no accuracy that a bench can use
+DIRECTION = (
+    "_direction"  # after a channel's name in `fix`: 1 if it counts as the manual says, -1 if backwards
+)
 
 
 def calibrate(
@@ -54,27 +62,50 @@ def calibrate(
             notes.append(f"{one.source.name}: fitted {MOST_ROWS} readings drawn at random.")
     series = [one.thinned(MOST_ROWS) for one in series]
 
+    flips = _flips(held, mirror)
     table = unknowns(file, series)
     for name in held.keys() - table.keys():
         raise InputError(f"--fix: {unknown('parameter', name, table)}")
     fixed = {name: table[name].drawn if value is None else value for name, value in held.items()}
     values: dict[str, float] = {}
+    rivals: list[tuple[Series, Rival]] = []
     for index, one in enumerate(series):
-        series[index], found = best_start(file, one, fixed, mirror, notes)
-        values |= {name: value for name, value in found.items() if table[name].free or name == "crank_zero"}
+        series[index], found, others, loading = best_start(file, one, fixed, flips, notes)
+        rivals += [(series[index], rival) for rival in others]
+        # Each file's own values carry over; what they share is fitted afresh, unless there is only one.
+        own = [name for name in found if table[name].suffix is not None or name == "crank_zero"]
+        values |= found if len(series) == 1 else {name: found[name] for name in own}
 
     coarse = Problem(file, [one.thinned(COARSE_ROWS) for one in series], table, values | fixed)
-    assumed = _assumed(coarse, fixed)
-    coarse.approach([name for name in table if name not in fixed and name not in assumed])
+    everything = Choice.everything(coarse, fixed)
+    if loading and len(series) == 1:
+        coarse.load_pins(loading)
+        coarse.approach(everything.spreads())
+    else:
+        approach_without_play(everything)
+        approach_with_play(everything)
     problem = Problem(file, series, table, coarse.values)
-    fitted, undetermined = _settle(problem, fixed, assumed)
-    return conclude(problem, fitted, undetermined, notes)
+    problem.absorbed = coarse.absorbed
+    problem.load_pins(coarse.loading)
+    choice, undetermined = _settle(Choice.everything(problem, fixed), fixed)
+    return conclude(choice, undetermined, rivals, notes)
+
+
+def _flips(held: dict[str, float | None], mirror: bool | None) -> dict[str, bool]:
+    """Whether each column whose direction the user gives is reversed. Takes those out of `held`."""
+    flips = {} if mirror is None else {"y_mm": mirror}
+    for name in [name for name in held if name.endswith(DIRECTION)]:
+        flips[columns_of(name.removesuffix(DIRECTION))[0]] = held.pop(name) == -1
+    return flips
 
 
 def checked_fixes(rig: RigFile, fix: Mapping[str, float | None]) -> dict[str, float | None]:
     """`fix` with each point spelt out as its two parts. Raises InputError for a wrong name or value."""
     dimensions = rig.linkage.dimensions()
-    of_the_rig = (*dimensions, "crank_zero", "backlash")
+    directions = [
+        channel + DIRECTION for channel in channels_of(rig.linkage) if channel not in ("crank", "pen")
+    ]
+    of_the_rig = (*dimensions, "crank_zero", "backlash", "play", *directions)
     held = dict(fix)
     for name, value in fix.items():
         for ending in ("uv", "xy"):
@@ -90,50 +121,74 @@ def checked_fixes(rig: RigFile, fix: Mapping[str, float | None]) -> dict[str, fl
             raise InputError(f"--fix: {unknown('parameter', name, of_the_rig)}")
         if value is not None and not math.isfinite(value):
             raise InputError(f"--fix: {name} must be a finite number; got {value}.")
+        if name in directions and value not in (None, 1, -1):
+            raise InputError(
+                f"--fix: {name} must be 1, or -1 for a sensor that counts backwards; got {value:g}."
+            )
+        if name == "play" and (value or 0) < 0:
+            raise InputError(f"--fix: play must be 0 mm or more; got {value}.")
     lengths = {name: mm for name, mm in held.items() if name in dimensions and mm is not None}
     rig.linkage.with_dimensions(**lengths)  # raises for a length that cannot be
     return held
 
 
-def _assumed(problem: Problem, fixed: Mapping[str, float]) -> set[str]:
-    """Parameters that stay at their nominal value unless the readings speak against it."""
-    magnetic = [column for column, sensor in column_sensors(problem.rig).items() if sensor.absolute]
-    names = set()
-    for series in problem.series:
-        if "x_mm" in series.columns and (series.source.pen_unit == "mm" or length_unit(series)):
-            names.add("camera_scale" + series.suffix)
-        for column in ("crank_deg", *series.columns):
-            if column not in magnetic:
-                names |= {
-                    f"{channel_of(column)}_eccentricity_{term}{series.suffix}" for term in ("sin", "cos")
-                }
-    return (names & problem.unknowns.keys()) - fixed.keys()
+def _settle(everything: Choice, fixed: Mapping[str, float]) -> tuple[Choice, list[str]]:
+    """Decide what to fit, and fit it. Returns that choice, and the names that are undetermined."""
+    problem = everything.problem
+    problem.refine(everything.spreads())
+    if problem.loading is None:  # all the readings may show play that a sample of them did not
+        approach_with_play(everything)
+        if problem.loading:
+            problem.refine(everything.spreads())
+    if _widen(problem):
+        problem.regain(everything.spreads())
+    choice = choose(everything, problem.linear(everything.spreads()))
+    choice = _without_faint_eccentricity(choice)
+    for effect in choice.fits("tilt") + choice.fits("lens"):
+        # The mm of such a film hold only at the one place where its scale was set.
+        assert effect.series
+        scale = f"camera_scale{effect.series.suffix}"
+        if has_size(effect.series) and scale not in (*fixed, *choice.basic):
+            choice = replace(choice, basic=[*choice.basic, scale])
 
-
-def _settle(problem: Problem, fixed: Mapping[str, float], assumed: set[str]) -> tuple[list[str], list[str]]:
-    """Decide what to fit, and fit it. Returns the fitted and the undetermined names."""
-    names = [name for name in problem.unknowns if name not in fixed]
-    problem.reweigh(len(names) - len(assumed))
-    jacobian = problem.jacobian(problem.slopes(names, central=True))
-
-    def columns(some: Sequence[str]) -> Array:
-        return jacobian[:, [names.index(name) for name in some]]
-
-    wanted = [name for name in names if name not in assumed]
-    misses = problem.whitened(problem.residuals())
-    for sine in sorted(name for name in assumed if "_eccentricity_sin" in name):
-        pair = [name for name in (sine, sine.replace("_sin", "_cos")) if name in assumed]
-        if not problem.few and uncertainty.improves(columns(wanted), columns(pair), misses):
-            wanted += pair
-    fitted = uncertainty.determined(problem, wanted, columns(wanted))
-    undetermined = [name for name in wanted if name not in fitted]
-    for name in undetermined:
-        # A crank sensor that was put on at any angle keeps the zero found for it.
-        own_zero = name == "crank_zero" and abs(problem.values[name]) > OWN_ZERO_DEG
-        if problem.unknowns[name].spread < FREE and not own_zero:
-            problem.values[name] = problem.unknowns[name].drawn
-    problem.regain(fitted)
-    settled = problem.refine(fitted)
-    if failure := explain_failure(problem, fitted, settled):
+    _put_back(problem, everything.spreads().keys() - choice.spreads().keys())
+    if not choice.fits("play") and "play" not in fixed:
+        problem.load_pins(None)
+    problem.regain(choice.spreads())
+    undetermined = uncertainty.undetermined(choice, problem.linear(choice.spreads()))
+    # A crank sensor that was put on at any angle keeps the zero found for it.
+    _put_back(problem, [name for name in undetermined if choice.spread(name) < FREE])
+    choice = replace(choice, basic=[name for name in choice.basic if name not in undetermined])
+    problem.regain(choice.spreads())
+    settled = problem.refine(choice.spreads())
+    if _widen(problem):
+        settled = problem.regain(choice.spreads())
+    if failure := explain_failure(choice, settled):
         raise NoSolution(f"The fit failed, so no rig file was written: {failure}")
-    return fitted, undetermined
+    return choice, undetermined
+
+
+def _widen(problem: Problem) -> bool:
+    """Trust the readings less if the residuals hold a pattern. Returns whether that has changed anything."""
+    before = problem.widening
+    problem.widening = max(before, uncertainty.structure(problem).widening, uncertainty.play_doubt(problem))
+    return problem.widening > before
+
+
+def _put_back(problem: Problem, names: Iterable[str]) -> None:
+    problem.values |= {name: problem.unknowns[name].drawn for name in names}
+
+
+def _without_faint_eccentricity(choice: Choice) -> Choice:
+    """Over a short arc, an encoder's own rounding can look like one. It must show by half a count."""
+    problem = choice.problem
+    sensors = column_sensors(problem.rig)
+    for effect in choice.fits("eccentricity"):
+        assert effect.series
+        column = columns_of(effect.names[0].partition("_eccentricity")[0])[0]
+        if column in sensors and len(effect.names) == 2 and effect.chance < 1:
+            angle = problem.models()[problem.series.index(effect.series)][column]
+            sine, cosine = (problem.values[name] for name in effect.names)
+            if np.ptp(eccentricity_deg((sine, cosine), angle)) < sensors[column].resolution / 2:
+                choice = choice.with_size(effect, None)
+    return choice

@@ -1,5 +1,6 @@
 """First guesses, by a coarse search that does not need the camera or the sensors to be anywhere near."""
 
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,94 +11,117 @@ from ...kinematics import NoSolution
 from ...kinematics.plane import Array, wrap_deg
 from .parameters import OWN_ZERO_DEG
 from .series import Series, rescaled
+from .timing import tamed
 
 ROWS = 150  # of a series, that each guess is compared with
 TABLE_STEP_DEG = 0.25
 TABLE_DEG = np.arange(0, 360, TABLE_STEP_DEG)
 # A guess stays in the running unless its misfit, a share of the readings' variance, is clearly the worse.
 RIVAL_FACTOR = 4
-RIVAL_MARGIN = 2e-3
+RIVAL_MARGIN = 5e-3
+MOST_STARTS = 6
 LAGS = 4000  # tried between a film and its run log
 LEAST_OVERLAP = 0.2  # share of a film that its run log must cover
-MOST_SPECTRUM_ROWS = 1 << 16
-PADDING = 16  # of the spectrum, to place its peak between whole cycles
 # How far the crank may turn in a whole film: about a measured sweep, or from a twitch to two turns, 4% apart.
 NEAR_SWEEPS_DEG = np.arange(-60, 61, 4)
 SHORT_SWEEPS_DEG = np.geomspace(10, 750, 110)
-PERIODIC_SWEEP_DEG = 650  # nearly two turns; in a shorter film the strongest frequency is not the crank's
 WILD_DEG = 20  # a larger miss counts only as this much
+
+# The odds against each odd thing that a guess may assume, as logarithms. A Hoecken's mirror image is another
+# Hoecken's path, so a mirror has to be beyond doubt.
+MIRRORED = 15.0
+CRANK_BACKWARDS = 4.0
+OWN_ZERO = 2.0
+HOME_FAR_OFF = 15.0
+SENSOR_BACKWARDS = 1.5
 
 
 class Start(NamedTuple):
-    """One reading of a series, with its parameters' values.
-
-    `oddities` is how much it has to assume: a crank zero far from the drawn one, a reversed crank, a mirror.
-    """
+    """One reading of a series, with its parameters' values, and the odds against what it has to assume."""
 
     series: Series
     values: dict[str, float]
-    oddities: int
+    oddness: float
 
 
 class _Guesses(NamedTuple):
-    """Each array has a row for each guess."""
+    """Each array has a row for each guess. The best of each `family` is a finalist."""
 
     crank_deg: Array
     values: dict[str, Array]
-    oddities: Array
+    oddness: Array
+    family: Array
 
 
 class _Finalist(NamedTuple):
-    """One guess, by its row. Finalists sort by oddities first, and then by misfit."""
+    """One guess, by its row, with the columns that it takes to be reversed."""
 
-    oddities: int
     misfit: float
+    oddness: float
     guess: int
-    mirrored: bool
+    flipped: tuple[str, ...]
 
 
-def starts(rig: RigFile, series: Series, mirror: bool | None) -> list[Start]:
-    """The few readings of a series that fit the drawn linkage about equally well, the plainest first."""
+def starts(rig: RigFile, series: Series, flips: Mapping[str, bool]) -> list[Start]:
+    """The few readings of a series that fit the drawn linkage about equally well, the plainest first.
+
+    `flips` says of some columns whether they are reversed; for y_mm that is a mirror.
+    """
     few = series.thinned(ROWS)
     guesses = _guesses(rig, few, series)
-    finalists = _finalists(rig, few, guesses, mirror)
-    least = min(finalist.misfit for finalist in finalists)
+    finalists = sorted(set(_finalists(rig, few, guesses, flips)))
+    close = [each for each in finalists if each.misfit <= RIVAL_FACTOR * finalists[0].misfit + RIVAL_MARGIN]
+    # Errors in the lengths can bend a line either way, so a gauge across it is always tried both ways round.
+    either_way = {frozenset(each.flipped) ^ {"across_mm"} for each in close[:1]}
+    close += [each for each in finalists if frozenset(each.flipped) in either_way][:1]
+    plainest = min(close, key=lambda each: each.oddness)
     chosen = []
-    for oddities, misfit, guess, mirrored in sorted(finalists):
-        if misfit <= RIVAL_FACTOR * least + RIVAL_MARGIN:
-            start = series.flip("y_mm") if mirrored else series
-            values = {name: float(options[guess]) for name, options in guesses.values.items()}
-            if values.pop("crank_sign", 1) < 0:
-                start = start.flip("crank_deg")
-            model = predict(rig.linkage, rig.line, guesses.crank_deg[guess], series.columns)
-            chosen.append(Start(*_align(start, values, model), oddities))
+    for _, oddness, guess, flipped in dict.fromkeys([plainest, *close[: MOST_STARTS - 2], close[-1]]):
+        start = series
+        for column in flipped:
+            start = start.flip(column)
+        values = {name: float(options[guess]) for name, options in guesses.values.items()}
+        if values.pop("crank_sign", 1) < 0:
+            start = start.flip("crank_deg")
+        if series.turns:
+            waves = zip(series.wander_names, series.turns.wander.tolist())
+            values |= {name + series.suffix: size for name, size in waves}
+        model = predict(rig.linkage, rig.line, guesses.crank_deg[guess], series.columns)
+        chosen.append(Start(*_align(start, values, model), oddness))
     return chosen
 
 
-def _finalists(rig: RigFile, few: Series, guesses: _Guesses, mirror: bool | None) -> list[_Finalist]:
-    """The best guess of each oddness, with and without a mirror where that is open."""
+def _finalists(
+    rig: RigFile, few: Series, guesses: _Guesses, flips: Mapping[str, bool]
+) -> Iterator[_Finalist]:
+    """The best guess of each family, and the best with any one sensor the other way round from that."""
     table = predict(rig.linkage, rig.line, TABLE_DEG, few.columns)
     table_rows = np.rint(guesses.crank_deg / TABLE_STEP_DEG).astype(int) % len(TABLE_DEG)
-    if "x_mm" not in few.columns:
-        mirrors = [False]
-    elif mirror is None:
-        mirrors = [False, True]
-    else:
-        mirrors = [mirror]
-    finalists = []
-    for mirrored in mirrors:
-        misfits = _misfits(few.flip("y_mm") if mirrored else few, table, table_rows)
-        mirror_oddity = 1 if mirrored and mirror is None else 0
-        for oddities in np.unique(guesses.oddities):
-            best = int(np.argmin(np.where(guesses.oddities == oddities, misfits, np.inf)))
-            finalists.append(_Finalist(int(oddities) + mirror_oddity, float(misfits[best]), best, mirrored))
-    return finalists
+    misfits = _misfits(few, table, table_rows)
+    for column in misfits.keys() & flips.keys():
+        misfits[column][int(not flips[column])] = np.inf
+
+    for family in np.unique(guesses.family):
+        outside = np.where(guesses.family == family, 0.0, np.inf)
+        best = int(np.argmin(outside + sum(both.min(axis=0) for both in misfits.values())))
+        likeliest = {column: int(both[:, best].argmin()) for column, both in misfits.items()}
+        others = [likeliest | {column: 1 - way} for column, way in likeliest.items() if column not in flips]
+        for ways in (likeliest, *others):
+            total = outside + sum(misfits[column][way] for column, way in ways.items())
+            guess = int(total.argmin())
+            flipped = tuple(column for column, way in ways.items() if way)
+            odd = [
+                MIRRORED if column == "y_mm" else SENSOR_BACKWARDS
+                for column in flipped
+                if column not in flips
+            ]
+            yield _Finalist(float(total[guess]), float(guesses.oddness[guess] + sum(odd)), guess, flipped)
 
 
 def _guesses(rig: RigFile, few: Series, whole: Series) -> _Guesses:
     """The ways in which the clock of the `few` rows might give the crank's angle."""
     if few.kind == "motor":
-        return _Guesses(few.clock[None], {}, np.zeros(1))
+        return _motor_guesses(few)
     if few.kind == "crank":
         return _crank_sensor_guesses(few)
     if few.log:
@@ -105,8 +129,17 @@ def _guesses(rig: RigFile, few: Series, whole: Series) -> _Guesses:
         duration = whole.clock.max()
         lag = np.linspace(t[0] - (1 - LEAST_OVERLAP) * duration, t[-1] - LEAST_OVERLAP * duration, LAGS)
         crank = np.interp(few.clock + lag[:, None], t, angle)
-        return _Guesses(crank, {"film_lag" + few.suffix: lag}, np.zeros(LAGS))
-    return _steady_guesses(rig, few, _speeds(rig, whole))
+        return _Guesses(crank, {"film_lag" + few.suffix: lag}, np.zeros(LAGS), np.zeros(LAGS))
+    return _steady_guesses(rig, few)
+
+
+def _motor_guesses(few: Series) -> _Guesses:
+    """The crank may not have been at home. A gauge across the line shows too little to tell that."""
+    zero = np.arange(-180.0, 180, 2)
+    far = np.abs(zero) > 2 * OWN_ZERO_DEG
+    zero = zero[(zero == 0) | (far & bool(set(few.columns) - {"crank_deg", "across_mm"}))]
+    oddness = np.where(zero, HOME_FAR_OFF, 0.0)
+    return _Guesses(few.clock + zero[:, None], {"crank_zero": zero}, oddness, oddness)
 
 
 def _crank_sensor_guesses(few: Series) -> _Guesses:
@@ -116,13 +149,17 @@ def _crank_sensor_guesses(few: Series) -> _Guesses:
     sign = sign[kept]
     zero = zero[kept]
     crank = sign[:, None] * few.clock + zero[:, None]
-    oddities = np.select([sign < 0, zero != 0], [2, 1], default=0)
-    return _Guesses(crank, {"crank_sign": sign, "crank_zero": zero}, oddities)
+    oddness = np.select([sign < 0, zero != 0], [CRANK_BACKWARDS, OWN_ZERO], default=0.0)
+    return _Guesses(crank, {"crank_sign": sign, "crank_zero": zero}, oddness, oddness)
 
 
-def _steady_guesses(rig: RigFile, few: Series, speeds: Array) -> _Guesses:
+def _steady_guesses(rig: RigFile, few: Series) -> _Guesses:
+    turns = few.turns
+    assert turns
+    sweeps = 360 * turns.span / turns.period + NEAR_SWEEPS_DEG if turns.period else SHORT_SWEEPS_DEG
+    speeds = sweeps / turns.span
     speed, phase = (part.ravel() for part in np.meshgrid(np.append(speeds, -speeds), np.arange(0.0, 360, 4)))
-    crank = phase[:, None] + speed[:, None] * few.clock
+    crank = phase[:, None] + speed[:, None] * (few.clock + few.waves @ turns.wander)
     low, high = rig.linkage.free_range_deg(sum(rig.line.crank_deg) / 2)
     if np.isfinite(low):  # the whole film must lie between the dead points
         shift = 360 * np.floor((crank.min(axis=1) - low) / 360)
@@ -133,30 +170,7 @@ def _steady_guesses(rig: RigFile, few: Series, speeds: Array) -> _Guesses:
     if not len(speed):
         raise NoSolution(f"{few.source.name}: no steady crank speed fits this film. Give its run log too.")
     values = {"film_speed" + few.suffix: speed, "film_phase" + few.suffix: phase}
-    return _Guesses(crank, values, np.zeros(len(speed)))
-
-
-def _speeds(rig: RigFile, series: Series) -> Array:
-    """Crank speeds worth trying: around the film's strongest frequency, or all that make under two turns."""
-    span = max(float(np.ptp(series.clock)), 1e-9)
-    order = np.argsort(series.clock)
-    count = min(max(len(series.clock), 16), MOST_SPECTRUM_ROWS)
-    even = np.linspace(series.clock.min(), series.clock.max(), count)
-    power = np.zeros(1)
-    for values in series.data[order].T:
-        seen = np.isfinite(values)
-        signal = np.interp(even, series.clock[order][seen], _tamed(values[seen]))
-        power = power + np.abs(np.fft.rfft(signal - signal.mean(), PADDING * count)) ** 2
-    sweep = 360 * power.argmax() / PADDING * (count - 1) / count
-    if sweep > PERIODIC_SWEEP_DEG and rig.linkage.turns_fully:
-        return np.asarray((sweep + NEAR_SWEEPS_DEG) / span)
-    return SHORT_SWEEPS_DEG / span
-
-
-def _tamed(values: Array) -> Array:
-    """With wild readings pulled in to just outside the range of the others."""
-    low, high = np.percentile(values, [4, 96])
-    return np.asarray(np.clip(values, low - 0.1 * (high - low), high + 0.1 * (high - low)))
+    return _Guesses(crank, values, np.zeros(len(speed)), np.sign(speed))
 
 
 def _observed(series: Series) -> dict[str, tuple[Array, Array]]:
@@ -168,11 +182,11 @@ def _observed(series: Series) -> dict[str, tuple[Array, Array]]:
         if column == "y_mm" or not seen.any():
             continue
         if column == "x_mm":
-            found[column] = seen, _tamed(values[seen]) + 1j * _tamed(series.column("y_mm")[seen])
+            found[column] = seen, tamed(values[seen]) + 1j * tamed(series.column("y_mm")[seen])
         elif column.endswith("_deg"):
             found[column] = seen, values[seen]
         else:
-            found[column] = seen, _tamed(values[seen])
+            found[column] = seen, tamed(values[seen])
     return found
 
 
@@ -193,33 +207,28 @@ def _spread(column: str, miss: Array) -> tuple[Array, Array]:
     return miss.mean(axis=-1), miss.var(axis=-1)
 
 
-def _misfits(series: Series, table: dict[str, Array], index: Array) -> Array:
-    """For each guess, the share of variance that it leaves, summed over the channels."""
-    scores = [np.zeros(len(index))]
+def _misfits(series: Series, table: dict[str, Array], index: Array) -> dict[str, Array]:
+    """For each channel, the share of variance that each guess leaves: a row as read, and one reversed."""
+    scores = {}
     for column, (rows, seen) in _observed(series).items():
         if column == "x_mm":
-            scores.append(_similarity((table["x_mm"] + 1j * table["y_mm"])[index[:, rows]], seen)[1])
+            model = (table["x_mm"] + 1j * table["y_mm"])[index[:, rows]]
+            scores["y_mm"] = np.array([_similarity(model, way)[1] for way in (seen, np.conj(seen))])
         else:
             model = table[column][index[:, rows]]
-            least = np.minimum(_spread(column, seen - model)[1], _spread(column, -seen - model)[1])
-            scores.append(least / (_spread(column, seen)[1] + 1.0))
-    return np.asarray(sum(scores))
+            left = np.array([_spread(column, way - model)[1] for way in (seen, -seen)])
+            scores[column] = left / (_spread(column, seen)[1] + 1.0)
+    return scores
 
 
 def _align(
     series: Series, values: dict[str, float], model: dict[str, Array]
 ) -> tuple[Series, dict[str, float]]:
-    """Each sensor's direction and zero, and the camera's pose, for the drawn linkage at guessed
-    crank angles.
-    """
+    """Each sensor's zero, and the camera's pose, for the drawn linkage at guessed crank angles."""
     own = {}
     for column, (rows, seen) in _observed(series.thinned(ROWS)).items():
         if column != "x_mm":
-            zero, variance = _spread(column, seen - model[column][rows])
-            backwards_zero, backwards_variance = _spread(column, -seen - model[column][rows])
-            if backwards_variance < 0.5 * variance:
-                series = series.flip(column)
-                zero = backwards_zero
+            zero, _ = _spread(column, seen - model[column][rows])
             own[f"{column.rpartition('_')[0]}_sensor_zero"] = float(zero)
             continue
         drawn = (model["x_mm"] + 1j * model["y_mm"])[rows]

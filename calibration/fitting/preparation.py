@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...controller import RigFile
-from ...controller.sensors.channels import column_sensors, predict, usable_columns
+from ...controller.sensors.channels import column_sensors, predict, through_backlash, usable_columns
 from ...kinematics import InputError
 from ...kinematics.plane import Array, wrap_deg
 from ..readers.measurements import Measurements
+from .breaks import runs_of, without_frozen
+from .camera import View
 from .series import SETTLED_S, Kind, Series, headings
+from .timing import first_look
 
 TAKE_UP_DEG = 3.0  # after a reversal, the crank may not yet be following the motor
 TAKE_UP_BACKLASHES = 1.5  # the same for a rig whose backlash is known to be large
+JITTER_DEG = 1.0  # of a crank sensor, which is no reversal
 SLIP_DEG = 6  # a spread between crank and motor that backlash and eccentricity do not explain
 REST_ROWS = 10  # so many rows at one motor angle are a rest
 
@@ -21,7 +25,7 @@ def prepare(rig: RigFile, sources: list[Measurements], notes: list[str]) -> list
     """A series for each source that has something to fit. Adds to `notes`; raises InputError if none has."""
     logs = [source for source in sources if "t_s" in source.columns and _motor_deg(source) is not None]
     prepared: list[Series] = []
-    for source in sources:
+    for source in (run for whole in sources for run in runs_of(whole, notes)):
         suffix = f"_{len(prepared) + 1}" if prepared else ""
         if series := _prepare(rig, source, suffix, logs, notes):
             prepared.append(series)
@@ -41,11 +45,14 @@ def _motor_deg(source: Measurements) -> Array | None:
 def _prepare(
     rig: RigFile, source: Measurements, suffix: str, logs: list[Measurements], notes: list[str]
 ) -> Series | None:
-    table = dict(source.columns)
-    if "x_mm" in table:  # half a point is no point
+    columns = tuple(usable_columns(rig, source.columns))
+    if "x_mm" in columns and "y_mm" not in columns:
+        columns = tuple(column for column in columns if column != "x_mm")
+    table = without_frozen(rig, source, columns, _motor_deg(source), notes)
+    if "x_mm" in columns:  # half a point is no point
         whole = np.isfinite(table["x_mm"]) & np.isfinite(table["y_mm"])
         table |= {axis: np.where(whole, table[axis], np.nan) for axis in ("x_mm", "y_mm")}
-    columns = tuple(column for column in usable_columns(rig, table) if np.isfinite(table[column]).any())
+    columns = tuple(column for column in columns if np.isfinite(table[column]).any())
     if not columns:
         return None
 
@@ -75,11 +82,17 @@ def _prepare(
 
     known = np.isfinite(clock)
     data = np.column_stack([table[column] for column in columns])
-    series = Series(source, suffix, kind, clock, np.zeros(len(clock)), columns, data, log).rows(known)
+    series = Series(source, suffix, kind, clock, np.zeros(len(clock)), columns, data, View.of(rig), log)
+    series = series.rows(known)
     if kind in ("motor", "crank") and "t_s" in table and len(series.clock) > 2:
         series = _undelayed(source.recorded_with or rig, series, table["t_s"][known])
     if kind == "motor" and len(series.clock):
         series = _settled(series, rig)
+    if kind == "crank" and len(series.clock):
+        series = _with_headings(series)
+    if kind == "steady" and len(series.clock):
+        pulse = table["pulse"][known] if "pulse" in table else None
+        series = replace(series, turns=first_look(series.clock, series.data, pulse, rig.linkage.turns_fully))
     series = series.rows(np.flatnonzero(np.isfinite(series.data).any(axis=1)))
     return series if len(series.clock) else None
 
@@ -93,7 +106,8 @@ def _film_clock(film: Measurements, logs: list[Measurements]) -> Array:
     clock = film.columns.get("t_s", film.columns.get("frame"))
     if clock is None:
         raise InputError(
-            f"{film.name}: has neither a crank angle nor times. Name its columns with --columns."
+            f"{film.name}: has neither a crank angle nor times. Name its columns with --columns, or give "
+            "--fps if each row is a frame."
         )
     zero = np.nanmin(clock) if logs else np.nanmean(clock)
     return np.asarray(clock - zero)
@@ -140,6 +154,17 @@ def _undelayed(rig: RigFile, series: Series, t: Array) -> Series:
             then = predict(rig.linkage, rig.line, np.interp(t - delay, t, clock), [column])[column]
             data[:, index] += now - then
     return replace(series, data=data)
+
+
+def _with_headings(series: Series) -> Series:
+    """With the way that the crank turns, and without the readings just after each reversal."""
+    steady = through_backlash(np.unwrap(series.clock, period=360), JITTER_DEG, series.clock[0])
+    heading, gone = headings(steady)
+    first_heading = heading[np.abs(heading).argmax()] or 1.0
+    reversed_yet = np.cumsum(heading == -first_heading) > 0
+    keep = ~reversed_yet | (gone >= TAKE_UP_DEG)
+    series = replace(series, heading=np.where(heading == 0, first_heading, heading))
+    return series.rows(keep) if keep.mean() > 0.8 else series
 
 
 def _settled(series: Series, rig: RigFile) -> Series:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...controller.sensors.channels import build_error_mm
+from ...controller.sensors.channels import build_error_mm, column_sensors
 from ..result import Parameter, Residual
 from .parameters import datums
 from .problem import Problem
-from .uncertainty import Structure
+from .selection import Choice
+from .uncertainty import structure
 
 MOST_ERRORS = 16  # usual build errors by which a dimension may differ before it is another linkage
 MOST_SHARE = 0.12  # or this share of its drawn length, if that is more
@@ -16,25 +17,33 @@ MOST_SHARE = 0.12  # or this share of its drawn length, if that is more
 LEAST_KEPT = 0.6
 MOST_RMS_DEG = 1.5
 MOST_RMS_ERRORS = 3  # usual build errors
+WORSE = 1.2  # times the drawing's chi-square
+WORSE_MARGIN = 10
 # What is worth a note.
+LARGE_ERRORS = 0.25  # of a usual build error
+LARGE_DEG = 0.2
+ROUGHLY = "Known only roughly, and partly from the drawing"
 MANY_OUTLIERS = 0.05
 HELD_OUT_FACTOR = 1.5
 HELD_OUT_MARGIN = 1e-4  # mm or degrees, so that readings without noise raise no alarm
 
 
-def explain_failure(problem: Problem, fitted: list[str], settled: bool) -> str | None:
+def explain_failure(choice: Choice, settled: bool) -> str | None:
     """Why a fit must not be used, if there is a reason."""
+    problem = choice.problem
+    fitted = choice.spreads()
     error = build_error_mm(problem.rig.linkage)
     check = "Check the columns and their units, the lengths in the rig file, and its assembly."
-    if all(problem.unknowns[name].free for name in fitted):
+    of_the_rig = {*problem.rig.linkage.dimensions(), "crank_zero", "backlash"}
+    if not any(name in of_the_rig or "_eccentricity_" in name for name in fitted):
         return (
             "these readings determine nothing about the linkage. Take more of them, over a wider range of "
             "crank angles."
         )
-    for series, noise, residuals in zip(problem.series, problem.noises, problem.residuals()):
-        for column, misses, seen, present in zip(
-            series.columns, residuals.T, noise.seen.T, np.isfinite(series.data).T
-        ):
+    for series, noise, there, residuals in zip(
+        problem.series, problem.noises, problem.present, problem.residuals()
+    ):
+        for column, misses, seen, present in zip(series.columns, residuals.T, noise.seen.T, there.T):
             unit = column.rpartition("_")[2]
             if seen.sum() < LEAST_KEPT * present.sum():
                 return f"{series.source.name}: much of {column} fits no linkage that fits the rest. {check}"
@@ -43,7 +52,7 @@ def explain_failure(problem: Problem, fitted: list[str], settled: bool) -> str |
             if rms > most_rms:
                 why = f"{series.source.name}: {column} stays {rms:.3g} {unit} from the best model. {check}"
                 if series.kind == "steady":
-                    why += " A film without a run log needs a steady crank."
+                    why += " Without a run log, the crank must keep turning one way."
                 return why
     for name, drawn in problem.rig.linkage.dimensions().items():
         most_mm = max(MOST_ERRORS * error, MOST_SHARE * abs(drawn))
@@ -52,32 +61,37 @@ def explain_failure(problem: Problem, fitted: list[str], settled: bool) -> str |
     return None if settled else f"it did not settle. {check}"
 
 
+def worse_than_drawn(problem: Problem, as_drawn: Problem, parameters: Mapping[str, Parameter]) -> str | None:
+    """The complaint if the drawing itself is nearer to the readings than the fit is."""
+    fitted, drawn = (float(np.sum(each.whitened(each.residuals()) ** 2)) for each in (problem, as_drawn))
+    if fitted <= WORSE * drawn + WORSE_MARGIN / problem.widening**2:
+        return None
+    held = [
+        name for name, found in parameters.items() if found.status == "fixed" and found.value != found.drawn
+    ]
+    fix = f"Check the value that --fix gives for {', '.join(held)}." if held else "Take the readings again."
+    return f"it is further from the readings than the drawing is. {fix}"
+
+
 def remarks(
     problem: Problem,
     parameters: Mapping[str, Parameter],
     residuals: Mapping[str, Residual],
-    structure: Structure,
     outliers: float,
 ) -> list[str]:
     """Notes on a fit that may be used. `outliers` is the share of the readings that were left out."""
-    undetermined = [name for name, found in parameters.items() if found.status == "undetermined"]
-    notes = _undetermined(problem, undetermined)
-    for series in problem.series:
-        for column in sorted(series.flipped):
-            if column == "y_mm":
-                what = "the camera's image is mirrored"
-            else:
-                what = f"the {column.rpartition('_')[0]} sensor counts backwards"
-            notes.append(f"{series.source.name}: {what}; the fit allows for that.")
-    if structure.marked:
-        if structure.by_direction:
+    notes = _poorly_known(problem, parameters)
+    pattern = structure(problem)
+    if pattern.marked:
+        if pattern.by_direction:
             guess = "They depend on the direction of travel: look for play in a joint"
         else:
-            guess = "Look for a bending link, a distorting lens, an unsteady crank or a loose sensor"
+            guess = "Look for a bending link, a warped backdrop or a loose sensor"
         notes.append(
             "The residuals have structure that the model lacks, so all errors are widened "
-            f"{structure.widening:.1f} times. {guess}."
+            f"{problem.widening:.1f} times. {guess}."
         )
+    notes += _large_residuals(problem, residuals)
     worse = [
         name
         for name, residual in residuals.items()
@@ -95,7 +109,47 @@ def remarks(
     return notes
 
 
-def _undetermined(problem: Problem, names: list[str]) -> list[str]:
+def _large_residuals(problem: Problem, residuals: Mapping[str, Residual]) -> list[str]:
+    """Beside what each sensor is declared to be good to, or else beside a usual build error."""
+    usual = {"mm": LARGE_ERRORS * build_error_mm(problem.rig.linkage), "deg": LARGE_DEG}
+    large = []
+    for series in problem.series:
+        sensors = column_sensors(series.source.recorded_with or problem.rig)
+        for column in series.columns:
+            name = column.rpartition("_")[0] + series.suffix
+            if name in residuals:
+                found = residuals[name]
+                declared = (
+                    2 * sensors[column].noise + sensors[column].resolution if column in sensors else 0.0
+                )
+                if found.after > max(usual[found.unit], declared):
+                    large.append(f"{name} by {found.after:.2g} {found.unit}")
+    if not large:
+        return []
+    return [
+        f"The readings still miss the fitted linkage: {', '.join(large)} (RMS). Unless the sensors are that "
+        "noisy, something on the bench is loose or bends."
+    ]
+
+
+def _poorly_known(problem: Problem, parameters: Mapping[str, Parameter]) -> list[str]:
+    undetermined = [name for name, found in parameters.items() if found.status == "undetermined"]
+    usual = build_error_mm(problem.rig.linkage)
+    sized = datums(problem.rig.linkage).size not in undetermined
+    rough = [
+        name
+        for name in problem.rig.linkage.dimensions()
+        if sized and (parameters[name].sigma or 0) > usual / 2
+    ]
+    return [
+        f"{heading}: {', '.join(some)}. {remedy}"
+        for heading, names in (("Undetermined, and left as drawn", undetermined), (ROUGHLY, rough))
+        for remedy, some in _remedies(problem, names).items()
+    ]
+
+
+def _remedies(problem: Problem, names: list[str]) -> dict[str, list[str]]:
+    """The parameters that each kind of further measurement would settle."""
     columns = {column for series in problem.series for column in series.columns}
     dimensions = problem.rig.linkage.dimensions()
     sized = columns & {"along_mm", "across_mm"} or any(
@@ -106,7 +160,7 @@ def _undetermined(problem: Problem, names: list[str]) -> list[str]:
     for name in names:
         if name == datum.size and not sized and columns != {"crank_deg"}:
             remedy = (
-                f"These readings give proportions, not size. Measure the {name} with calipers and give "
+                f"These readings give proportions, not size. Measure {name} with calipers and give "
                 f"--fix {name}=MM."
             )
         elif name == datum.tilt and columns != {"crank_deg"}:
@@ -118,18 +172,14 @@ def _undetermined(problem: Problem, names: list[str]) -> list[str]:
             )
         elif name in dimensions:
             remedy = (
-                "Cover more of the crank's range, add a rocker sensor, or measure with calipers and give "
-                "--fix NAME=MM."
+                "Cover more of the crank's range, add a sensor on another bar, or measure with calipers "
+                "and give --fix NAME=MM."
             )
         elif name == "backlash":
             remedy = "It takes a run log, with commanded angles in both directions."
         elif name == "crank_zero":
             remedy = "It takes the crank's angle beside the pen or the rocker, over a wide range."
-        elif "eccentricity" in name:
-            remedy = "It takes a sensor whose shaft turns through most of a circle."
         else:
             continue
         remedies.setdefault(remedy, []).append(name)
-    return [
-        f"Undetermined, and left as drawn: {', '.join(some)}. {remedy}" for remedy, some in remedies.items()
-    ]
+    return remedies

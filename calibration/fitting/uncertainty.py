@@ -1,22 +1,31 @@
 """What the readings determine, how well, and whether the model explains them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kinematics.least_squares import TINY
 from ...kinematics.plane import Array
-from .parameters import FREE, datums
+from .linear import Estimate, Linear
+from .parameters import datums, of_play
 from .problem import Problem
+from .selection import Choice, ways_to_have, weigh_loadings
 
 SIGNIFICANT = 1e-3  # the chance below which noise is not accepted as the explanation
 FOLDS = 5  # each is left out of the fit in turn
 BLOCKS = 20  # of neighbouring readings, which are dealt to the folds
 BINS = 18  # of crank angle, in which residuals are averaged
 SPARE_READINGS = 3  # beyond one for each parameter, to tell the noise from
-UNSEEN_SPREADS = 1e4  # a standard error so large means that the readings say nothing at all
+MOST_SPREADS = 6  # the readings alone must tell a parameter to within this many usual errors
+UNSEEN_SPREADS = 1e3  # a standard error so large means that the readings say nothing at all
 FAINT = 0.25  # structure below this share of the noise is not worth a warning
 MODES = 4  # a missing effect is taken to have about this many shapes, each as large as those the fit absorbed
+# An explanation that is unlikely but far off makes for rare, large errors, so it counts this many times over.
+CAUTION = 4
+# The model of play is first order. What it leaves out is about this share of the shift, in a few smooth
+# shapes.
+PLAY_ERROR = 0.007
+PLAY_MODES = 8
 
 
 def _chance(freedom: int) -> float:
@@ -26,7 +35,7 @@ def _chance(freedom: int) -> float:
     return float(chdtri(freedom, SIGNIFICANT))
 
 
-def covariance(jacobian: Array, spread: Array) -> Array:
+def _covariance(jacobian: Array, spread: Array) -> Array:
     """Of the parameters; huge, rather than infinite, in directions that the readings leave free."""
     size = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-4 / spread)
     _, singular, axes = np.linalg.svd(jacobian / size, full_matrices=len(jacobian) < len(size))
@@ -36,50 +45,90 @@ def covariance(jacobian: Array, spread: Array) -> Array:
     return np.asarray(scaled @ scaled.T)
 
 
-def determined(problem: Problem, names: list[str], jacobian: Array) -> list[str]:
-    """Drops, worst first, each parameter that the readings tell less well than the drawing does."""
-    core = np.asarray(np.linalg.qr(jacobian, mode="r"))  # the same covariance from far fewer rows
-    kept = list(range(len(names)))
-    spread = problem.spreads(names)
+def undetermined(choice: Choice, linear: Linear) -> list[str]:
+    """Sets aside, worst first, each parameter of which the readings alone tell next to nothing."""
+    problem = choice.problem
+    of_effects = {name: spread for name, spread in choice.spreads().items() if name not in choice.basic}
+    kept = list(choice.basic)
     while kept:
-        ratio = np.sqrt(np.diag(covariance(core[:, kept], spread[kept]))) / spread[kept]
-        if ratio.max() <= 1 and len(kept) <= problem.readings_used - SPARE_READINGS:
+        usual = np.array([*(problem.unknowns[name].spread for name in kept), *of_effects.values()])
+        ties = np.diag(1 / usual)[len(kept) :]
+        sigma = np.sqrt(np.diag(_covariance(np.vstack([linear.columns([*kept, *of_effects]), ties]), usual)))
+        ratio = (sigma / usual)[: len(kept)]
+        if ratio.max() <= MOST_SPREADS and len(kept) <= problem.readings_used - SPARE_READINGS:
             break
         # Where size itself is unknown, any length could stand for it, and so for the tilt.
-        unseen = [names[index] for index, each in zip(kept, ratio) if each > UNSEEN_SPREADS]
+        unseen = [name for name, each in zip(kept, ratio) if each > UNSEEN_SPREADS]
         datum = next((name for name in reversed(datums(problem.rig.linkage)) if name in unseen), None)
-        kept.remove(names.index(datum) if datum else kept[int(ratio.argmax())])
-    return [names[index] for index in kept]
+        kept.remove(datum or kept[int(ratio.argmax())])
+    return [name for name in choice.basic if name not in kept]
 
 
-def improves(jacobian: Array, extra: Array, misses: Array) -> bool:
-    """Whether some further columns explain more of the residuals than chance would."""
+def total_covariance(choice: Choice, held: Sequence[str], linear: Linear) -> tuple[list[str], Array]:
+    """The names of the fitted and then the `held` parameters, and the covariance of their errors.
 
-    def left(columns: Array) -> float:
-        columns = columns / (np.linalg.norm(columns, axis=0) + TINY)
-        return float(((misses - columns @ np.linalg.lstsq(columns, misses, rcond=1e-7)[0]) ** 2).sum())
-
-    return bool(left(jacobian) - left(np.hstack([jacobian, extra])) > _chance(extra.shape[1]))
-
-
-def total_covariance(
-    problem: Problem, fitted: list[str], held: list[str], jacobian: Array, widening: float
-) -> Array:
-    """Noise, plus what follows if each parameter that was left as drawn is off by a usual build error."""
+    That is the noise; what follows if each held one is off by as much as this build's parts are; and what
+    follows if the bench has an effect that was not fitted, as far as the readings allow one.
+    """
     from scipy.special import stdtrit
 
-    own = jacobian[:, : len(fitted)]
-    other = jacobian[:, len(fitted) :]
-    noise = covariance(own, problem.spreads(fitted))
-    spread = problem.spreads(held)
-    leak = noise @ (own.T @ other) * np.where(spread < FREE, spread, 0.0)
-    freedom = max(problem.readings_used - len(fitted), 1)
+    problem = choice.problem
+    best = linear.estimate(choice.spreads())
+    fitted = best.names
+    freedom = max(problem.readings_used - problem.absorbed, 1)
     # With few readings the noise itself is uncertain: keep 1.96 sigma a 95% interval.
-    total = noise * (widening * stdtrit(freedom, 0.975) / 1.96) ** 2 + leak @ leak.T
+    own = best.covariance * (stdtrit(freedom, 0.975) / 1.96) ** 2
+    for effect in choice.effects:
+        of_absent_play = "play" in effect.kind and not choice.fits("play")  # which is weighed below
+        if effect not in choice.sizes and not of_absent_play:
+            own = own + _if_otherwise(best, fitted, list(ways_to_have(choice, linear, effect)))
+    own = own + _if_loaded_otherwise(choice, best)
     if "backlash" in fitted:  # a stepper's lag behind its field also changes sign with direction
         at = fitted.index("backlash")
-        total[at, at] += max(series.step_doubt_deg for series in problem.series) ** 2
-    return np.asarray(total)
+        own[at, at] += max(series.step_doubt_deg for series in problem.series) ** 2
+
+    unknowns = [problem.unknowns[name] for name in held]
+    spread = np.array([0.0 if about.free else about.spread * choice.roughness for about in unknowns])
+    absorbed = best.covariance @ linear.columns(fitted).T @ linear.columns(held)
+    leak = np.vstack([-absorbed, np.eye(len(held))]) * spread
+    total = leak @ leak.T
+    total[: len(fitted), : len(fitted)] += own
+    return [*fitted, *held], total
+
+
+def _if_otherwise(best: Estimate, names: list[str], others: list[tuple[float, Estimate]]) -> Array:
+    """What other fits, each with the logarithm of its odds against the best, add to the covariance."""
+    odds = np.array([log_odds for log_odds, _ in others]) + np.log(CAUTION)
+    weights = np.exp(odds - np.logaddexp.reduce(np.append(odds, 0.0)))
+    offsets, covariance = best.of(names)
+    added = np.zeros_like(covariance)
+    for weight, (_, other) in zip(weights, others):
+        other_offsets, other_covariance = other.of(names)
+        wider, axes = np.linalg.eigh(other_covariance - covariance)
+        added += weight * (axes * np.maximum(wider, 0)) @ axes.T
+        added += weight * np.outer(other_offsets - offsets, other_offsets - offsets)
+    return added
+
+
+def _if_loaded_otherwise(choice: Choice, best: Estimate) -> Array:
+    """The same for play that was not fitted, or that other loads would explain as well."""
+    added = np.zeros_like(best.covariance)
+    play = next((effect for effect in choice.effects if effect.kind == "play"), None)
+    if play is None:
+        return added
+    if choice.fits("unequal play"):  # which already leaves the shape of the play open
+        return added
+    (likeliest, _, reference), *others = options = weigh_loadings(choice.problem, choice.spreads())
+    if play not in choice.sizes:
+        reference = best
+        likeliest = -np.log(play.chance / (1 - play.chance))
+        others = options
+    names = [name for name in best.names if name in reference.names]
+    index = [best.names.index(name) for name in names]
+    if others:
+        rivals = [(evidence - likeliest, estimate) for evidence, _, estimate in others]
+        added[np.ix_(index, index)] = _if_otherwise(reference, names, rivals)
+    return added
 
 
 class Structure(NamedTuple):
@@ -97,10 +146,7 @@ def structure(problem: Problem) -> Structure:
     for series, noise, residuals in zip(problem.series, problem.noises, problem.residuals()):
         angle = series.crank_deg(problem.values) % 360
         bins = np.minimum((angle - angle.min()) / (np.ptp(angle) + 1e-9) * BINS, BINS - 1).astype(int)
-        heading = series.heading
-        if series.kind == "crank" and len(angle) > 1:
-            heading = np.sign(np.gradient(series.clock))
-        directed_bins = np.where(heading > 0, 2 * bins + 1, 2 * bins)
+        directed_bins = np.where(series.direction(problem.values) > 0, 2 * bins + 1, 2 * bins)
         for misses, seen in zip(noise.whiten(residuals).T, noise.seen.T):
             by_angle += _chi_square_of_means(bins, misses, seen)
             by_direction += _chi_square_of_means(directed_bins, misses, seen)
@@ -116,6 +162,16 @@ def structure(problem: Problem) -> Structure:
     return Structure(widening, marked=True, by_direction=bool(excess > 2 * excess_by_angle))
 
 
+def play_doubt(problem: Problem) -> float:
+    """How many times less the readings are to be trusted, since the model of play is only so good."""
+    if problem.loading is None:
+        return 1.0
+    without = problem.residuals(problem.values | dict.fromkeys(of_play(problem.values), 0.0))
+    shifts = problem.widening * problem.whitened([a - b for a, b in zip(without, problem.residuals())])
+    modes = PLAY_MODES * sum(len(series.columns) for series in problem.series)
+    return float(np.sqrt(1 + PLAY_ERROR**2 * (shifts @ shifts) / modes))
+
+
 def _chi_square_of_means(bins: Array, misses: Array, seen: Array) -> Array:
     """The chi-square of the bins' mean misses, and its degrees of freedom."""
     counts = np.bincount(bins, seen)
@@ -124,19 +180,23 @@ def _chi_square_of_means(bins: Array, misses: Array, seen: Array) -> Array:
     return np.array([(sums**2 / counts[filled]).sum(), filled.sum()])
 
 
-def held_out(problem: Problem, slopes: list[Array]) -> list[Array]:
+def held_out(problem: Problem, spreads: dict[str, float]) -> list[Array]:
     """Each reading's residual under a fit, linearised about the full one, that never saw its block."""
     residuals = problem.residuals()
     folds = [np.arange(len(of_series)) * BLOCKS // len(of_series) % FOLDS for of_series in residuals]
     fold_of = np.concatenate(
         [np.repeat(fold, of_series.shape[1]) for fold, of_series in zip(folds, residuals)]
     )
+    slopes = problem.slopes(list(spreads))
     jacobian = problem.jacobian(slopes)
     misses = problem.whitened(residuals)
-    size = np.linalg.norm(jacobian, axis=0) + TINY
+    offsets = problem.offsets(spreads)
     for fold in range(FOLDS):
-        train = jacobian[fold_of != fold] / size
-        change = np.linalg.lstsq(train.T @ train, -train.T @ misses[fold_of != fold], rcond=1e-13)[0] / size
+        others = fold_of != fold
+        change = (
+            Linear(list(spreads), jacobian[others], misses[others], offsets).estimate(spreads).offsets
+            - offsets
+        )
         for of_series, part, which in zip(residuals, slopes, folds):
             of_series[which == fold] += np.tensordot(change, part[:, which == fold], 1)
     return residuals

@@ -11,8 +11,11 @@ MISSING = {"", "-", "--", "—", "–", "na", "n/a", "#n/a", "#nv", "null", "non
 NOT_NUMBERS = {"nan", "-nan", "inf", "-inf", "+inf", "infinity", "-infinity", "ovf"}
 _CLOCK = re.compile(r"(?:(\d+):)?(\d{1,2}):(\d\d)(?:([.,:])(\d+))?")
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(mm|cm|m|in|px|deg|°|º|rad|ms|s)?")
+_IMAGE = re.compile(r"(?<!\d)(\d{1,9})\.(?:png|jpe?g|tiff?|bmp)$", re.IGNORECASE)
+_LOOSE_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)[ T](\d\d?):(\d\d?):(\d\d?(?:\.\d+)?)")
 _GROUPING = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 _COULD_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}")
+_BOTH_MARKS = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}(?:\1\d{3})*(?!\1)[,.]\d+")
 _LAST_MARK = re.compile(r"[-+]?[\d.,' ]*([,.])\d+")
 _EPOCH = datetime(2000, 1, 1)  # any would do, since only differences between times are used
 # A mark is taken for a thousands mark only if this many plain numbers lead up to it, to past halfway.
@@ -39,6 +42,8 @@ def number(cell: str, grouping: str = "") -> float | None:
         cell = "-" + cell[:-1]
     found = _NUMBER.fullmatch(_GROUPING.sub("", cell))
     if not found:
+        if image := _IMAGE.search(cell):  # whose number is its frame's
+            return float(image[1])
         return _seconds(cell) if ":" in cell else None
     digits = found[1]
     if "," in digits and "." in digits:
@@ -59,6 +64,9 @@ def _seconds(cell: str) -> float | None:
         hours, minutes, seconds, _, fraction = found.groups()
         return 3600 * int(hours or 0) + 60 * int(minutes) + float(f"{seconds}.{fraction or 0}")
     try:
+        if found := _LOOSE_DATE.fullmatch(cell):
+            year, month, day, hour, minute = map(int, found.groups()[:5])
+            return (datetime(year, month, day, hour, minute) - _EPOCH).total_seconds() + float(found[6])
         return (datetime.fromisoformat(cell).replace(tzinfo=None) - _EPOCH).total_seconds()
     except ValueError:
         return None
@@ -79,6 +87,11 @@ def grouping_in(cells: list[str]) -> str:
         if _groups_thousands(mark, cells):
             return mark
     return ""
+
+
+def grouping_beside_decimals(cells: list[str]) -> str:
+    """The thousands mark that a cell such as 1,080.75 shows, for the 1,500 beside it; else empty."""
+    return next((both[1] for cell in cells if (both := _BOTH_MARKS.fullmatch(cell))), "")
 
 
 def _groups_thousands(mark: str, cells: list[str]) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kinematics.plane import Array
-from .cells import grouping_in, number, unit_in
+from .cells import grouping_beside_decimals, grouping_in, number, unit_in
 from .headings import count_known, read_heading, unit_named
 from .rows import RowReader, part_name, split_cells
 from .table import BLOCK_LINES, CUT, UNREADABLE, Part, Table
@@ -35,7 +35,13 @@ def read_delimited(
     header = _header_line(head, grid)
     numbers_at = _columns_with_numbers(head, grid, header)
     numeric = _usual_columns(numbers_at)
-    rows = [index for index, columns in numbers_at.items() if _is_row(columns, numeric, header)]
+    headings = [] if header is None else [read_heading(cell).column for cell in grid[header]]
+    known = {column for column in numeric if column < len(headings) and headings[column]}
+    rows = [
+        index
+        for index, columns in numbers_at.items()
+        if _is_row(columns, numeric, header) or (len(known) > 1 and known <= columns)
+    ]
     if not rows:
         return np.empty((0, 0))
 
@@ -48,13 +54,21 @@ def read_delimited(
     cells = [[grid[row][column] for row in rows if column < len(grid[row])] for column in range(width)]
     table.units = [unit_in(column) for column in cells]
     marks = [grouping_in(column) for column in cells]
+    if not table.exact:
+        marks = [mark or grouping_beside_decimals(column) for mark, column in zip(marks, cells)]
     usual_cells = Counter(len(grid[row]) for row in rows).most_common(1)[0][0]
     least_cells = min(usual_cells, max(numeric) + 1)
-    reader = RowReader(table, separator, marks, numeric, least_cells, first_cells=cells)
+    reader = RowReader(
+        table, separator, marks, numeric, least_cells, first_cells=cells, needed=known or numeric
+    )
+    if "track" in headings and headings.index("track") not in numeric:
+        reader.label_column = headings.index("track")
 
     if table.exact:
         _refuse_rows_taken_for_titles(table, head[:first], grid, header)
         reader.note_ambiguous_marks([])
+    else:
+        _count_rows_taken_for_titles(table, head[:first], grid, header, numeric)
     return _read_in_blocks(reader, itertools.islice(lines, first, None), first + 1, may_be_cut)
 
 
@@ -64,7 +78,7 @@ def _separator(sample: list[str]) -> str:
 
     def score(separator: str) -> float:
         cells = [cell for line in trial for cell in split_cells(line, separator) if cell]
-        unread = [cell for cell in cells if number(cell) is None]
+        unread = [cell for cell in cells if number(cell) is None or (separator == " " and cell[-1] in ",;")]
         unsplit = [cell for cell in unread if _UNSPLIT.search(cell)]
         points = len(cells) - len(unread) - UNSPLIT_PENALTY * len(unsplit)
         return SPACE_HANDICAP * points if separator == " " else points
@@ -143,6 +157,19 @@ def _refuse_rows_taken_for_titles(
                 table.leave_out("it stands above the headings", index + 1, line)
         elif not _holds_units(grid[index], grid[header]):
             table.leave_out(UNREADABLE, index + 1, line)
+
+
+def _count_rows_taken_for_titles(
+    table: Table, lines: list[str], grid: list[list[str]], header: int | None, numeric: set[int]
+) -> None:
+    for index, line in enumerate(lines):
+        cells = [cell for cell in grid[index] if cell]
+        if header is None or is_comment(line) or not cells or any(number(cell) is None for cell in cells):
+            continue
+        if index > header:
+            table.leave_out(CUT, index + 1, line)
+        elif len(cells) >= max(len(numeric), 2):
+            table.leave_out("above the headings", index + 1, line)
 
 
 def _holds_units(cells: list[str], headings: list[str]) -> bool:

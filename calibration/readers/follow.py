@@ -12,7 +12,7 @@ from ...kinematics.plane import Array, wrap_deg
 from .columns import name_columns
 from .formats import origin_of
 from .headings import UNITS, Heading, short_name
-from .sources import naming, open_table
+from .sources import naming, open_exact_table
 from .table import Table
 from .tracks import choose_track
 from .units import TURN_RAD, Converter, without_turns
@@ -47,10 +47,10 @@ def read_follow(
     """
     notes: list[str] = []
     with naming(path):
-        table = open_table(path, sheet, exact=True)
+        table = open_exact_table(path, sheet)
         origin_of(table)  # refuses a file from a later linkrig
         headings = name_columns(table, columns, notes)
-        track = choose_track(table, headings, None, notes)
+        track = choose_track([(table, headings)], None, notes)
         position = _position_column(list(track))
         used = {column: track[column] for column in ("t_s", position)}
         _refuse_doubtful_cells(table, headings, list(used))

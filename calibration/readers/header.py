@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from .headings import Heading, count_known, read_heading, unit_named
+from .table import Table
 
+MOST_LISTED = 8  # names in a note
+TIERS = 3  # of headings, one above the other
 ROWS_OF_TRACKS = 2  # above the names: a point, and perhaps the body that it is on
 
 
@@ -40,7 +43,8 @@ class Header:
             if name and heading.column is None and not name.startswith("expected_")
         ]
         if unused:
-            notes.append(f"ignored columns {', '.join(unused)} (--columns names them).")
+            more = f" and {len(unused) - MOST_LISTED} more" if len(unused) > MOST_LISTED else ""
+            notes.append(f"ignored columns {', '.join(unused[:MOST_LISTED])}{more} (--columns names them).")
         return headings
 
 
@@ -75,6 +79,21 @@ def read_header(
         elif role is RowRole.TRACK_NAMES:
             _add_row_above(headings, row, below=None)
     return Header(above[candidates[0]], headings)
+
+
+def full_names(table: Table) -> list[str]:
+    """Each column's heading, with those of the tiers above it that span it, from the top down."""
+    rows = table.above[-TIERS:]
+    tiers = [row for row in rows if sum(map(bool, row)) > 1] or rows[-1:]  # a title is no tier
+    names = []
+    spanning = [""] * len(tiers)
+    for index in range(table.width):
+        cells = [row[index] if index < len(row) else "" for row in tiers]
+        for tier, cell in enumerate(cells):
+            if cell:  # it spans the empty cells to its right, until a tier above it starts anew
+                spanning[tier:] = [cell] + [""] * (len(tiers) - tier - 1)
+        names.append(" ".join(filter(None, spanning)) if any(cells) else "")
+    return names
 
 
 def _add_units(headings: list[Heading], row: list[str]) -> None:

@@ -18,6 +18,8 @@ _NAMES = {
     "y_mm": "y peny ypen posy ypos positiony yposition ym",
     "along_mm": "along",
     "across_mm": "across",
+    "pulse": "pulse hall hallsensor indexpulse",
+    "track": "track trackid trajectory device devicename deviceid name marker point pointid particle id",
     "likelihood": "likelihood confidence",
     "angle": "angle winkel",
 }
@@ -46,7 +48,20 @@ TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
 PEN_COLUMNS = ("x_mm", "y_mm")
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*[(\[](.*?)[)\]]\s*:?")
 _WORD = re.compile(r"[^\W_]+|°")
-_RATES = {"v", "a", "vel", "velocity", "speed", "acceleration"}  # "v x" is no position
+# "v x" and "angle x" are no positions.
+_NOT_PLACES = {
+    "v",
+    "a",
+    "vel",
+    "velocity",
+    "speed",
+    "acceleration",
+    "accel",
+    "angle",
+    "gyro",
+    "field",
+    "orientation",
+}
 
 
 class Heading(NamedTuple):
@@ -71,14 +86,14 @@ def read_heading(text: str, bars: Sequence[str] = ()) -> Heading:
         return Heading(_COLUMN[name], unit)
     if len(words) > 1 and "expected" not in words:  # "tip x", "x_{mass A}"
         for axis, rest in ((words[-1], words[:-1]), (words[0], words[1:])):
-            if axis in ("x", "y") and _RATES.isdisjoint(rest):
+            if axis in ("x", "y") and _NOT_PLACES.isdisjoint(rest) and unit not in ANGLES:
                 return Heading(_COLUMN[axis], unit, " ".join(rest))
     return Heading(None, unit)
 
 
 def count_known(cells: list[str]) -> int:
     """How many of a row's cells are headings that linkrig knows."""
-    return sum(1 for cell in cells if read_heading(cell).column is not None)
+    return sum(1 for cell in cells if read_heading(cell).column not in (None, "track"))
 
 
 def unit_named(cell: str) -> str:

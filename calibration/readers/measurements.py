@@ -1,7 +1,10 @@
 """Readings from a file or a run, in linkrig's own columns and units."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from ...controller import RigFile, Run
 from ...controller.files import PathLike
@@ -10,7 +13,9 @@ from ...kinematics import InputError
 from ...kinematics.linkages.sensed import bar_names
 from .columns import name_columns
 from .formats import origin_of
-from .sources import naming, open_table
+from .headings import Heading
+from .sources import naming, open_tables
+from .table import Table
 from .tracks import choose_track
 from .units import Converter
 
@@ -20,8 +25,9 @@ class Measurements:
     """Readings under run-log column names, in mm, degrees and seconds. A missing reading is NaN.
 
     `pen_unit` is "mm", "px" (y already upwards), or None if the file does not say. A film without times
-    has a `frame` column. `notes` holds every choice that the reader made for the user, and `left_out`
-    counts the rows that it dropped, by reason. `len()` is the number of rows.
+    has a `frame` column, and a once-a-turn signal is in `pulse`. `notes` holds every choice that the reader
+    made for the user, and `left_out` counts the rows that it dropped, by reason. `len()` is the number of
+    rows.
     """
 
     columns: Readings
@@ -68,33 +74,53 @@ def read_measurements(
     """The readings in a table of up to 4 GB, in mm, degrees and seconds.
 
     `rig` tells how many counts a turn its encoders have. `columns` names each column in order ("-" skips
-    one). `units` maps a column to a unit, or to its counts a turn. `track` and `sheet` choose among several
-    by name. `fps`, in frames a second, turns frame numbers into times. With `infer` off, a unit that could
-    only be inferred is an error rather than a note.
+    one), or picks some by heading or letter, as in ["t=A", "rocker=Angle Y"]. `units` maps a column to a
+    unit, or to its counts a turn. `track` and `sheet` choose among several by name. `fps`, in frames a
+    second, turns frame numbers into times. With `infer` off, a unit that could only be inferred is an error
+    rather than a note.
 
     Raises InputError, with the file's name, if it cannot be read or is ambiguous.
     """
     notes: list[str] = []
     with naming(path):
-        table = open_table(path, sheet)
-        origin = origin_of(table)
+        tables = open_tables(path, sheet)
+        origin = origin_of(tables[0])
         bars = [name for known in (rig, origin.recorded_with) if known for name in bar_names(known.linkage)]
-        headings = name_columns(table, columns, notes, bars)
-        chosen = choose_track(table, headings, track, notes)
+        named = [(table, name_columns(table, columns, notes, bars)) for table in tables]
+        if fps and len(tables) == 1:
+            _number_the_rows(*named[0], notes)
+        chosen = choose_track(named, track, notes)
         converted = Converter(rig, units or {}, notes, infer=infer, bars=bars).convert(chosen, fps)
-        if table.left_out:
-            reasons = ", ".join(f"{count} {reason}" for reason, count in table.left_out.items())
-            notes.append(f"left out {table.left_out.total()} of its rows: {reasons}.")
+        left_out = sum((table.left_out for table in tables), Counter())
+        if left_out:
+            reasons = ", ".join(f"{count} {reason}" for reason, count in left_out.items())
+            notes.append(f"left out {left_out.total()} of its rows: {reasons}.")
+        if short_rows := sum(table.short_rows for table in tables):
+            notes.append(
+                f"{short_rows} of its rows have too few cells; those are taken to be the first ones."
+            )
         found = Measurements(
             converted.columns,
             name=str(path),
             pen_unit=converted.pen_unit,
-            notes=[f"{path}: {note}" for note in notes],
-            left_out=dict(table.left_out),
-            not_numbers=table.not_numbers,
+            notes=[f"{path}: {note}" for note in dict.fromkeys(notes)],
+            left_out=dict(left_out),
+            not_numbers=sum(table.not_numbers for table in tables),
             outcome=origin.outcome,
             recorded_with=origin.recorded_with,
         )
         if not len(found):
             raise InputError("no usable rows are left. Check the file.")
     return found
+
+
+def _number_the_rows(table: Table, headings: list[Heading], notes: list[str]) -> None:
+    """Give a film that has neither times nor frames a frame for each row, counting those that are empty."""
+    if table.clock or any(heading.column in ("t_s", "frame") for heading in headings):
+        return
+    rows = np.arange(len(table.values))
+    frames = rows + np.searchsorted(table.missed, rows, side="right")
+    headings += [Heading(None)] * (table.width - len(headings)) + [Heading("frame")]
+    table.values = np.column_stack([table.values, frames])
+    table.units.append("")
+    notes.append("has neither times nor frame numbers, so each row is taken to be a frame.")

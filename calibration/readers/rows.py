@@ -44,10 +44,12 @@ class RowReader:
     numeric: set[int]  # the columns that hold numbers in most rows
     least_cells: int  # in a row that is whole
     first_cells: list[list[str]]  # each column's, in the first rows
+    needed: set[int]  # the columns without which a row is of no use
+    label_column: int | None = None  # that names each row's track
 
     def read(self, block: list[str], first_line: int, rows_before: int) -> Array:
         """The rows in a block of lines, which starts at line `first_line`, after `rows_before` rows."""
-        values = self._read_plain(block)
+        values = self._read_plain(block, rows_before)
         # Plain numbers between commas have decimal points, and no other mark.
         if self.table.exact and (values is None or self.separator != ","):
             self.note_ambiguous_marks(block)
@@ -69,12 +71,14 @@ class RowReader:
             if not self.marks[index] and (cell := ambiguous_mark(cells, self.separator, decimal_marks)):
                 self.table.doubts[index] = f'the mark in "{cell}" may be for decimals or thousands'
 
-    def _read_plain(self, block: list[str]) -> Array | None:
+    def _read_plain(self, block: list[str], rows_before: int) -> Array | None:
         """None unless the lines hold nothing but bare numbers and empty cells."""
         if self.separator == " " or self.table.clock or any(self.marks):
             return None
         text = "".join(block)
         if not text.isascii() or text.encode().translate(None, _PLAIN_CHARACTERS + self.separator.encode()):
+            return None
+        if self.label_column is not None or "\n\n" in text.rstrip("\n"):  # a gap may part two tracks
             return None
         text = _with_nan_in_gaps(text, self.separator)
         try:
@@ -85,7 +89,11 @@ class RowReader:
             return None
         if values.shape[1] != self.table.width or np.isinf(values).any():
             return None
-        return values[~np.isnan(values).all(axis=1)]
+        empty = np.isnan(values).all(axis=1)
+        after_empty = (rows_before + np.cumsum(~empty)[empty]).tolist()
+        self.table.gaps += after_empty
+        self.table.missed += after_empty
+        return values[~empty]
 
     def _read_cell_by_cell(self, block: list[str], first_line: int, rows_before: int) -> Array:
         table = self.table
@@ -97,12 +105,19 @@ class RowReader:
                 table.parts.append(Part(part_name(line), rows_before + len(rows)))
                 continue
             cells = split_cells(line, self.separator)
-            if not any(cells):
-                continue
             values = [number(cell, mark) for cell, mark in zip(cells, self.marks)]
-            if flaw := self._flaw(cells, values, is_last=whole_line is block[-1]):
+            flaw = self._flaw(cells, values, line, is_last=whole_line is block[-1]) if any(cells) else None
+            if flaw:
                 table.leave_out(flaw, line_number, line)
+            if flaw or not any(cells):
+                table.gaps.append(rows_before + len(rows))
+                if len(cells) > 1:
+                    table.missed.append(rows_before + len(rows))
                 continue
+            if len(cells) <= max(self.needed) and len(cells) < self.least_cells:
+                table.short_rows += 1
+            if self.label_column is not None:
+                table.labels.append(cells[self.label_column] if self.label_column < len(cells) else "")
             table.not_numbers += sum(1 for cell in cells if cell.lower() in NOT_NUMBERS)
             row = [np.nan if value is None else value for value in values]
             rows.append(row + [np.nan] * (width - len(row)) + clock)
@@ -111,14 +126,17 @@ class RowReader:
                 self._note_odd_units(cells, values, line_number)
         return table.as_array(rows)
 
-    def _flaw(self, cells: list[str], values: list[float | None], is_last: bool) -> str | None:
+    def _flaw(self, cells: list[str], values: list[float | None], line: str, is_last: bool) -> str | None:
         """Why a line gives no row, if it does not."""
         unread = [column for column, value in enumerate(values) if value is None]
         if unread:
             words = {cells[column].lower() for column in unread if column in self.numeric}
             if words - MISSING - NOT_NUMBERS or len(unread) == len(values):
                 return UNREADABLE
-        if len(cells) < self.least_cells and (self.separator == " " or is_last):
+        may_be_cut = is_last and (
+            len(cells) <= max(self.needed) or not line.endswith("\n") or self.table.exact
+        )
+        if len(cells) < self.least_cells and (self.separator == " " or may_be_cut):
             return CUT
         extra = cells[len(self.marks) :]
         if any(extra) and (any(number(cell) is not None for cell in extra) or self._is_shifted(cells)):

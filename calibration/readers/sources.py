@@ -1,5 +1,6 @@
 """Opens a file and reads the table in it."""
 
+import collections
 import contextlib
 import io
 import itertools
@@ -11,11 +12,13 @@ from ...controller.files import PathLike
 from ...kinematics import InputError
 from . import formats
 from .delimited import read_delimited
+from .sections import Sections
 from .table import Table
 from .text import is_comment, text_lines
 
 MAX_BYTES = 4 << 30  # a day's readings at 250 rows a second are about 1.5 GB
 START_BYTES = 1 << 16  # the kind of file and its encoding are judged from these
+MOST_TABLES = 20_000
 HEAD_LINES = 1000  # the layout is judged from these
 
 
@@ -28,13 +31,30 @@ def naming(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def open_table(path: PathLike, sheet: str | None, exact: bool = False) -> Table:
-    """The table in a file. Raises InputError if there is none.
-
-    If it is to be `exact`, a row that cannot be read is an InputError too.
-    """
+def open_tables(path: PathLike, sheet: str | None) -> list[Table]:
+    """The tables in a file, each under headings of its own. Raises InputError if there is none."""
     with contextlib.closing(_read_lines(path, sheet)) as lines:
-        return _read_table(lines, exact)
+        tables: list[Table] = []
+        for section in Sections(lines):
+            if len(tables) == MOST_TABLES:
+                raise InputError(
+                    f"has new headings more than {MOST_TABLES} times. Keep them at its top only."
+                )
+            tables.append(_read_table(section, exact=False))
+            collections.deque(section, maxlen=0)  # a section without rows is not read to its end
+    return _with_rows(tables)
+
+
+def open_exact_table(path: PathLike, sheet: str | None) -> Table:
+    """The one table in a file. Raises InputError if there is none, or if a row of it cannot be read."""
+    with contextlib.closing(_read_lines(path, sheet)) as lines:
+        return _with_rows([_read_table(lines, exact=True)])[0]
+
+
+def _with_rows(tables: list[Table]) -> list[Table]:
+    if not any(len(table.values) for table in tables):
+        raise InputError("holds no rows of numbers. Check that it is the right file.")
+    return [table for table in tables if len(table.values)]
 
 
 def _read_lines(path: PathLike, sheet: str | None) -> Generator[str, None, None]:
@@ -63,8 +83,6 @@ def _read_table(rest: Iterator[str], exact: bool) -> Table:
     if values is None:
         may_be_cut = bool(formats.ask(lambda each: each.was_interrupted(table)))
         values = read_delimited(table, head, sample, lines, may_be_cut)
-    if not len(values):
-        raise InputError("holds no rows of numbers. Check that it is the right file.")
     table.values = values
     return table
 

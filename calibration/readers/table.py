@@ -53,6 +53,10 @@ class Table:
     parts: list[Part] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)  # rows, by reason
     not_numbers: int = 0  # cells that say NaN or infinity outright
+    labels: list[str] = field(default_factory=list)  # each row's cell in a column that names its track
+    gaps: list[int] = field(default_factory=list)  # the rows that follow a line without numbers
+    missed: list[int] = field(default_factory=list)  # those among them whose line stood for a row
+    short_rows: int = 0  # that have fewer cells than most
     line_numbers: list[int] = field(default_factory=list)
     doubts: dict[int, str] = field(default_factory=dict)  # by column: why its cells could be misread
 
@@ -60,6 +64,10 @@ class Table:
     def width(self) -> int:
         """The number of columns, not counting the clock."""
         return len(self.units)
+
+    def has_numbers(self, column: int) -> bool:
+        """Whether any row has a number in a column."""
+        return bool(np.isfinite(self.values[:, column]).any())
 
     def leave_out(self, reason: str, line_number: int, line: str) -> None:
         """Count a line that gives no row. In an exact table, raise InputError instead."""

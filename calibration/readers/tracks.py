@@ -4,7 +4,10 @@ import numpy as np
 
 from ...kinematics import InputError
 from . import formats
-from .headings import PEN_COLUMNS, UNITS, Heading
+from .cells import number
+from .columns import letter_of
+from .headings import PEN_COLUMNS, UNITS, Heading, short_name
+from .stacked import clock_of, rows_of, split_rows
 from .table import Column, Table, Track
 
 DAY_S = 86_400
@@ -13,19 +16,88 @@ TRAVEL_PERCENTILES = (10, 90)  # so that a few stray points do not make a track 
 MOVING_SHARE = 0.05  # a track that travels less than this much of the furthest is only jittering
 
 
-def choose_track(table: Table, headings: list[Heading], wanted: str | None, notes: list[str]) -> Track:
+def choose_track(tables: list[tuple[Table, list[Heading]]], wanted: str | None, notes: list[str]) -> Track:
     """The columns of the track named `wanted`, or else of the pen, with those that all tracks share.
 
-    A choice that is made is added to `notes`. Rows that are dropped are counted in `table.left_out`.
+    A choice that is made is added to `notes`. Rows that are dropped are counted in the first table.
     """
-    side_by_side = _tracks_side_by_side(table, headings)
-    tracks = formats.ask(lambda each: each.split_tracks(table, side_by_side)) or side_by_side
-    chosen = _without_unlikely_rows(table, tracks[_pick(tracks, wanted, notes)])
+    pieces: dict[str, list[Track]] = {}
+    latest = ""
+    for table, headings in tables:
+        title = _title(table) if len(tables) > 1 else ""
+        for own_name, track in _tracks_of(table, headings).items():
+            name = f"{title} {own_name}".strip()
+            if (
+                not own_name
+                and latest in pieces
+                and _carries_on(pieces[latest][-1], track, bool(title) and name != latest)
+            ):
+                name = latest
+            else:
+                while name in pieces and not _carries_on(pieces[name][-1], track, False):
+                    name = _next_name(name)
+            pieces.setdefault(name, []).append(track)
+            latest = name
+    tracks = {name: _joined(parts) for name, parts in pieces.items()}
+    chosen = _without_unlikely_rows(tables[0][0], tracks[_pick(tracks, wanted, notes)])
     if ("x_mm" in chosen) != ("y_mm" in chosen):
         raise InputError(
             "has only one of x and y. Name the other with --columns, or call this one along or across."
         )
     return chosen
+
+
+def _tracks_of(table: Table, headings: list[Heading]) -> dict[str, Track]:
+    tracks = _tracks_side_by_side(table, headings)
+    found = formats.ask(lambda each: each.split_tracks(table, tracks)) or {
+        f"{name} {label}".strip(): rows
+        for name, track in tracks.items()
+        for label, rows in (split_rows(table, track) or {"": track}).items()
+    }
+    for track in found.values():
+        track.pop("track", None)
+    return found
+
+
+def _title(table: Table) -> str:
+    """The nearest line above the headings that has one word or phrase and nothing else."""
+    for row in reversed(table.above):
+        cells = [cell for cell in row if cell]
+        if len(cells) == 1 and number(cells[0]) is None:
+            return cells[0]
+    return ""
+
+
+def _carries_on(earlier: Track, later: Track, renamed: bool) -> bool:
+    """Whether rows under repeated headings are more of the same. A sensor's are, whatever its clock."""
+    if [(name, each.unit) for name, each in earlier.items()] != [
+        (name, each.unit) for name, each in later.items()
+    ]:
+        return False
+    before, after = clock_of(earlier), clock_of(later)
+    if before is not None and after is not None and after[0] > before[-1]:
+        return True
+    if "x_mm" in later and not {"commanded_deg", "crank_deg"} & later.keys():
+        return before is None and not renamed
+    return True
+
+
+def _joined(parts: list[Track]) -> Track:
+    if len(parts) == 1:
+        return parts[0]
+    return {
+        name: Column(np.concatenate([part[name].values for part in parts]), unit)
+        for name, (_, unit) in parts[0].items()
+    }
+
+
+def _one_clock(first: Column, second: Column) -> Column | None:
+    """Of two columns of times that differ only by where they start, the fuller; else None."""
+    apart = (first.values - second.values)[np.isfinite(first.values - second.values)]
+    if len(apart) < 2 or np.abs(apart - np.median(apart)).max() > 1e-6 * np.nanmax(np.abs(first.values)):
+        return None
+    fuller = max((first, second), key=lambda column: np.isfinite(column.values).sum())
+    return Column(fuller.values, first.unit or second.unit)
 
 
 def _tracks_side_by_side(table: Table, headings: list[Heading]) -> dict[str, Track]:
@@ -43,9 +115,14 @@ def _tracks_side_by_side(table: Table, headings: list[Heading]) -> dict[str, Tra
             tracks.setdefault(name, {})[heading.column] = column
         elif heading.column not in shared:
             shared[heading.column] = column
-        elif not np.array_equal(shared[heading.column].values, column.values, equal_nan=True):
+        elif heading.column == "t_s" and (clock := _one_clock(shared["t_s"], column)):
+            shared["t_s"] = clock
+        elif heading.column != "track" and not np.array_equal(
+            shared[heading.column].values, column.values, equal_nan=True
+        ):
             raise InputError(
-                f"has two different {heading.column} columns. Choose with --columns, where - skips one."
+                f"has two different {heading.column} columns. Choose one, as in --columns "
+                f"{short_name(heading.column) or heading.column}={letter_of(index)}."
             )
     if table.clock and "t_s" not in shared:
         time_of_day = np.nan_to_num(table.values[:, -1])
@@ -56,9 +133,8 @@ def _tracks_side_by_side(table: Table, headings: list[Heading]) -> dict[str, Tra
 
 
 def _next_name(taken: str) -> str:
-    if taken.isdigit():
-        return str(int(taken) + 1)
-    return f"{taken} 2".strip()
+    stem, _, last = taken.rpartition(" ")
+    return (f"{stem} {int(last) + 1}" if last.isdecimal() else f"{taken} 2").strip()
 
 
 def _shown(name: str) -> str:
@@ -68,6 +144,8 @@ def _shown(name: str) -> str:
 
 def _pick(tracks: dict[str, Track], wanted: str | None, notes: list[str]) -> str:
     if len(tracks) == 1:
+        if wanted is not None and wanted.lower() != _shown(next(iter(tracks))).lower():
+            notes.append(f'has only one track, which is taken although --track asks for "{wanted}".')
         return next(iter(tracks))
     names = ", ".join(f'"{_shown(name)}"' for name in tracks)
     if wanted is not None:
@@ -80,6 +158,8 @@ def _pick(tracks: dict[str, Track], wanted: str | None, notes: list[str]) -> str
     moving = [name for name, travel in travels.items() if travel > MOVING_SHARE * max(travels.values())]
     pens = [name for name in moving if name.lower() == "pen"] or moving
     if len(pens) != 1:
+        if not any("x_mm" in track for track in tracks.values()):
+            raise InputError(f"has readings of several devices ({names}). Choose one with --track.")
         raise InputError(f"has several tracks ({names}). Say which is the pen with --track.")
     why = "the only one that moves" if len(moving) == 1 else "by its name"
     notes.append(f'of tracks {names}, took "{_shown(pens[0])}", {why} (--track overrides this).')
@@ -104,6 +184,4 @@ def _without_unlikely_rows(table: Table, track: Track) -> Track:
     sure = track["likelihood"].values >= MIN_LIKELIHOOD
     if not sure.all():
         table.left_out["of low likelihood"] = int(np.count_nonzero(~sure))
-    return {
-        name: Column(values[sure], unit) for name, (values, unit) in track.items() if name != "likelihood"
-    }
+    return rows_of({name: column for name, column in track.items() if name != "likelihood"}, sure)

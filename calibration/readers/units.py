@@ -85,7 +85,7 @@ class Converter:
         return Converted(columns, _pen_unit(units.get("x_mm", "mm")), unstated)
 
     def _convert_column(self, column: str, values: Array, unit: str, wraps_at: int | None) -> Array:
-        if column == "frame":
+        if column in ("frame", "pulse"):
             return values
         if column == "t_s":
             return values * _factor(column, unit or self._time_unit(values), TIMES)

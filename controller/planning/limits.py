@@ -11,6 +11,7 @@ import numpy as np
 from ...kinematics import InputError
 from ...kinematics.plane import Array, bisect
 from ..rigfile.rig_file import RigFile
+from .correction import DrivenLine
 from .load import crank_burden, crank_inertia, motor_torque
 from .profile import Profile
 
@@ -21,6 +22,7 @@ TAKE_UP_DEG_S2 = 5000.0
 # How closely a profile is looked at: in all, for each degree of its longest piece, and at the most.
 USUAL_SAMPLES = 1500
 SAMPLES_A_DEGREE = 8
+SAMPLES_AN_ENTRY = 24  # of a correction table, whose bends peak at its entries
 MOST_SAMPLES = 200_000
 
 
@@ -141,18 +143,18 @@ class Limits:
         torque = motor_torque(falling, crank_deg_s * motor.gear_ratio / 6)
         return motor.torque_share * motor.gear_ratio * torque - burden
 
-    def path(self, q: Array, along: bool) -> Path:
-        """The limits at positions q, which are mm along the line or else crank degrees.
+    def path(self, q: Array, along: DrivenLine | None) -> Path:
+        """The limits at positions q, which are mm `along` a line or else crank degrees.
 
         Raises InputError if the motor cannot even start the load at one of them.
         """
-        crank = self.rig.line.crank_at(q) if along else q
+        crank = along.crank_at(q) if along else q
         one = np.ones_like(q)
         zero = np.zeros_like(q)
         turn = (one, zero)
         pen = (one, zero)
         if along or self.limits_pen:
-            _, gain, bend = self.rig.line.along_derivatives(crank)
+            _, gain, bend = (along or self.rig.line).along_derivatives(crank)
             if along:
                 turn = np.degrees(1 / gain), np.degrees(-bend / gain**3)
             else:
@@ -193,14 +195,17 @@ class Limits:
             used[TORQUE] = float(np.where(spare > 0, needed / np.maximum(spare, 1e-12), np.inf).max()), 2
         return used
 
-    def excess(self, profile: Profile, along: bool, knots_hold: bool = False) -> tuple[float, str]:
+    def excess(
+        self, profile: Profile, along: DrivenLine | None, knots_hold: bool = False
+    ) -> tuple[float, str]:
         """The factor by which a profile must be slowed (under 1 if it has room), and the limit that binds.
 
         With `knots_hold`, it was made to meet the limits at its knots, so only the middles are looked at.
         """
         count = len(profile.knots) - 1
         # A piece may span many degrees, and a peak must not slip between two samples.
-        fine = 0 if along else int(SAMPLES_A_DEGREE * np.abs(np.diff(profile.positions)).max())
+        density = SAMPLES_AN_ENTRY * along.entries / along.line.length_mm if along else SAMPLES_A_DEGREE
+        fine = int(density * np.abs(np.diff(profile.positions)).max())
         samples = max(3, USUAL_SAMPLES // count, min(fine, MOST_SAMPLES // count))
         share = np.array([[0.5]]) if knots_hold else np.linspace(0, 1, samples)[:, None]
         t = (profile.knots[:-1] + share * np.diff(profile.knots)).ravel()
@@ -220,18 +225,18 @@ class Limits:
             crank = path.rows[0]
             jerk = crank.first * profile.at(t, 3, piece) + 3 * crank.second * speed * accel
             if along and np.ptp(q) > 0:
-                jerk += self.third_derivative(q) * speed**3
+                jerk += self.third_derivative(q, along) * speed**3
             factors["motor.max_jerk"] = float(np.abs(jerk).max() / self.jerk) ** (1 / 3)
         name = max(factors, key=lambda key: factors[key])
         return factors[name], name
 
-    def third_derivative(self, along_mm: Array) -> Array:
+    def third_derivative(self, along_mm: Array, line: DrivenLine) -> Array:
         """Of the crank angle by `along`, in deg/mm^3."""
-        grid = np.linspace(along_mm.min(), along_mm.max(), 1001)
-        slope = np.gradient(self.path(grid, True).rows[0].second, grid[1] - grid[0], edge_order=2)
+        grid = np.linspace(along_mm.min(), along_mm.max(), max(1001, SAMPLES_AN_ENTRY * line.entries))
+        slope = np.gradient(self.path(grid, line).rows[0].second, grid[1] - grid[0], edge_order=2)
         return np.asarray(np.interp(along_mm, grid, slope))
 
-    def steady_speed(self, q: Array, along: bool) -> Limit:
+    def steady_speed(self, q: Array, along: DrivenLine | None) -> Limit:
         """The highest speed that can be held through all of the positions q, and the limit that binds."""
         path = self.path(q, along)
         zero = np.zeros(1)
@@ -243,7 +248,10 @@ class Limits:
         ]
         if along and self.jerk < math.inf:
             tops.append(
-                Limit("motor.max_jerk", float(self.jerk / np.abs(self.third_derivative(q)).max()) ** (1 / 3))
+                Limit(
+                    "motor.max_jerk",
+                    float(self.jerk / np.abs(self.third_derivative(q, along)).max()) ** (1 / 3),
+                )
             )
         top = min(tops, key=lambda limit: limit.value)
         if path.inertia:

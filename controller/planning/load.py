@@ -1,6 +1,8 @@
 """The inertia and the loads that the crank feels, and the torque that a motor has at a speed."""
 
+import contextlib
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,14 +83,16 @@ def would_fall(rig: RigFile, crank_deg: float) -> bool:
         return True
 
 
-def fall_warning(rig: RigFile, crank_deg: Array | None = None) -> str | None:
+def fall_warning(rig: RigFile, span_deg: Sequence[float] = ()) -> str | None:
     """What to tell the user if the load would turn the crank once the motor lets go; else None.
 
-    It looks at `crank_deg`, or else wherever the crank usually goes.
+    It looks wherever the crank usually goes, and between the two angles of `span_deg`.
     """
     if rig.settings.motor.hold:
         return None
-    deg = usual_reach_deg(rig) if crank_deg is None else crank_deg
+    deg = usual_reach_deg(rig)
+    if len(span_deg) and np.ptp(deg) < 360:
+        deg = np.linspace(min(deg.min(), *span_deg), max(deg.max(), *span_deg), ANGLES)
     burden = crank_burden(rig.linkage, rig.settings.load, deg)
     if not burden.falls.any():
         return None
@@ -102,10 +106,11 @@ def fall_warning(rig: RigFile, crank_deg: Array | None = None) -> str | None:
 
 def load_findings(rig: RigFile, line: Line) -> dict[str, Any]:
     """The "load" part of `linkrig analyze`'s document, for any line of the rig's linkage."""
-    deg = _clear_of_stops_deg(rig, line)
-    needed = crank_burden(rig.linkage, rig.settings.load, deg).worst
-    whole_turn = np.linspace(0, 360, ANGLES) if math.isinf(rig.linkage.free_range_deg(deg[0])[0]) else deg
-    return {"slow_torque_nm": float(needed.max()), "warning": fall_warning(rig, whole_turn)}
+    needed = crank_burden(rig.linkage, rig.settings.load, _clear_of_stops_deg(rig, line)).worst
+    warning = None
+    with contextlib.suppress(InputError):  # the file's own line or home may be no good yet
+        warning = fall_warning(rig)
+    return {"slow_torque_nm": float(needed.max()), "warning": warning}
 
 
 def crank_inertia(linkage: Linkage, load: Load, gear_ratio: float, crank_deg: Array) -> tuple[Array, Array]:

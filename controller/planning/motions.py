@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kinematics import InputError, Line
-from .limits import Limits, largest, round_down
+from ...kinematics import InputError
+from .correction import DrivenLine
+from .limits import SAMPLES_AN_ENTRY, Limits, largest, round_down
 from .profile import Profile, s_curve
 from .time_optimal import crank_move, pen_move, spin_speed, steady_accel
 
@@ -31,10 +32,10 @@ class Leg:
     profile: Profile
     start_deg: float
     end_deg: float
-    line: Line | None = None
+    line: DrivenLine | None = None
 
     @classmethod
-    def of(cls, profile: Profile, line: Line | None = None) -> "Leg":
+    def of(cls, profile: Profile, line: DrivenLine | None = None) -> "Leg":
         """The leg of a profile, which is in mm along `line`, or else in degrees."""
         ends = profile.positions[[0, -1]]
         start, end = line.crank_at(ends) if line else ends
@@ -64,6 +65,32 @@ def travel(limits: Limits, start_deg: float, end_deg: float, speed_deg_s: float 
     return [
         Leg(crank_move(limits, start_deg, end_deg, min(speed_deg_s, limits.travel_deg_s)), start_deg, end_deg)
     ]
+
+
+def take_up_play(limits: Limits, along_mm: float, line: DrivenLine) -> list[Leg]:
+    """What turns the crank, while the pen stands at a place, until it starts to push the pen along `line`."""
+    other_way = replace(line, way=-line.way)
+    start = float(np.clip(other_way.crank_at(along_mm), limits.low.value, limits.high.value))
+    end = float(line.crank_at(along_mm))
+    if (end - start) * line.way < STILL:
+        return []
+    return travel(limits, start, end, limits.take_up_limits[0])
+
+
+def stops_to_reach(limits: Limits, along_mm: float, here_deg: float) -> list[float]:
+    """The crank angles, one or two, through which the pen comes to a place on the line."""
+    rig = limits.rig
+    from_below, from_above = (
+        float(DrivenLine(rig.line, rig.settings.correction, way).crank_at(along_mm)) for way in (1, -1)
+    )
+    if here_deg <= from_above:
+        return [from_below]
+    if here_deg >= from_below:
+        return [from_above]
+    # Between the two, the pen could be on either side of its place. Push it there from both.
+    if from_above >= limits.low.value:
+        return [from_above, from_below] if from_below <= limits.high.value else [from_above]
+    return [from_below]
 
 
 class Motion(ABC):
@@ -116,18 +143,21 @@ class Stroke(Motion):
         end = line.length_mm if self.end_mm is None else self.end_mm
         if abs(end - start) < 1e-6:
             raise InputError(f"The stroke starts and ends at {start:g} mm. Give two different positions.")
-        for crank in line.crank_at([start, end]):
-            limits.check_reach(crank, along=True)
-        top = limits.steady_speed(np.linspace(start, end, LINE_POINTS), True)
+        ends = [(start, end), (end, start)] if self.cycles else [(start, end)]
+        routes = [(DrivenLine.of(limits.rig, b - a), a, b) for a, b in ends]
+        for driven, _, _ in routes:
+            for crank in driven.crank_at([start, end]):
+                limits.check_reach(crank, along=True)
+        points = np.linspace(start, end, max(LINE_POINTS, SAMPLES_AN_ENTRY * routes[0][0].entries))
+        top = min((limits.steady_speed(points, driven) for driven, _, _ in routes), key=lambda top: top.value)
         speed = self.speed_mm_s or round_down(
             min(line.length_mm / USUAL_STROKE_S, abs(end - start), top.value / 2)
         )
         if abs(end - start) / speed > MAX_SECONDS:
             raise InputError(f"At {speed:g} mm/s the stroke would take over 30 days. Ask for a higher speed.")
-        routes = [(start, end), (end, start)] if self.cycles else [(start, end)]
 
         def profiles(speed: float) -> list[Profile] | None:
-            found = [profile for a, b in routes if (profile := pen_move(limits, a, b, speed))]
+            found = [profile for route in routes if (profile := pen_move(limits, *route, speed))]
             return found if len(found) == len(routes) else None
 
         planned = profiles(speed) if speed <= top.value else None
@@ -139,7 +169,10 @@ class Stroke(Motion):
                 f"The pen can hold at most {round_down(most):g} mm/s on this stroke ({why}); "
                 f"{speed:g} mm/s was asked for."
             )
-        return [([Leg.of(profile, line) for profile in planned], int(self.cycles or 1))]
+        legs = []
+        for (driven, first, _), profile in zip(routes, planned):
+            legs += [*take_up_play(limits, first, driven), Leg.of(profile, driven)]
+        return [(legs, int(self.cycles or 1))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,11 +194,17 @@ class Goto(Motion):
         _require("crank", self.crank_deg)
 
     def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
-        end = self.crank_deg if self.along_mm is None else float(limits.rig.line.crank_at(self.along_mm))
-        assert end is not None
-        limits.check_reach(end, along=self.along_mm is not None)
-        _require_near(end - here_deg)
-        return [(travel(limits, here_deg, end), 1)]
+        if self.along_mm is None:
+            assert self.crank_deg is not None
+            stops = [self.crank_deg]
+        else:
+            stops = stops_to_reach(limits, self.along_mm, here_deg)
+        legs = []
+        for start, end in zip([here_deg, *stops], stops):
+            limits.check_reach(end, along=self.along_mm is not None)
+            _require_near(end - start)
+            legs += travel(limits, start, end)
+        return [(legs, 1)]
 
 
 @dataclass(frozen=True)
@@ -235,11 +274,17 @@ class Follow(Motion):
         return f"Follow({len(self._t)} rows of {'along_mm' if self._along else 'crank_deg'})"
 
     def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
-        line = limits.rig.line if self._along else None
+        ways = [DrivenLine.of(limits.rig, way) for way in (1, -1)] if self._along else []
+        lines: Sequence[DrivenLine | None] = (ways if limits.rig.settings.correction else ways[:1]) or [None]
         extremes = np.array([self._q.min(), self._q.max()])
-        for crank in line.crank_at(extremes) if line else extremes:
-            limits.check_reach(crank, along=self._along)
-            _require_near(crank - here_deg)
+        for line in lines:
+            for crank in line.crank_at(extremes) if line else extremes:
+                limits.check_reach(crank, along=self._along)
+                _require_near(crank - here_deg)
+
+        def excess(profile: Profile) -> tuple[float, str]:
+            return max(limits.excess(profile, line) for line in lines)
+
         if self._t[-1] - self._t[0] > MAX_SECONDS:
             raise InputError("The table lasts over 30 days. Check its times and their unit.")
         exact = Profile.through(self._t, self._q)
@@ -247,15 +292,26 @@ class Follow(Motion):
         widths = self._ROUNDING_S[1:] if limits.jerk < math.inf else self._ROUNDING_S
         for width in widths:
             profile = exact.smoothed(width) if width else exact
-            factor, name = limits.excess(profile, self._along)
+            factor, name = excess(profile)
             if factor <= 1 + 1e-9:
-                return [([Leg.of(part, line) for part in profile.split_at_reversals()], 1)]
-        while (more := limits.excess(exact.slowed(factor).smoothed(widths[-1]), self._along)[0]) > 1:
+                return [(self._legs(limits, profile), 1)]
+        while (more := excess(exact.slowed(factor).smoothed(widths[-1]))[0]) > 1:
             factor *= max(more, 1.01)
         raise InputError(
             f"The table asks for more than {name} allows. "
             f"It would work with its times stretched by {math.ceil(factor * 101) / 100:g}."
         )
+
+    def _legs(self, limits: Limits, profile: Profile) -> list[Leg]:
+        legs = []
+        for part in profile.split_at_reversals():
+            line = None
+            if self._along:
+                first, last = part.positions[[0, -1]]
+                line = DrivenLine.of(limits.rig, last - first)
+                legs += take_up_play(limits, first, line)
+            legs.append(Leg.of(part, line))
+        return legs
 
 
 @dataclass(frozen=True)

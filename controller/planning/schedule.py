@@ -174,6 +174,11 @@ def count_steps(schedule: Schedule) -> int:
     return total
 
 
+def span_deg(schedule: Schedule) -> list[float]:
+    """The lowest and the highest crank angle of a schedule."""
+    return schedule._span_deg
+
+
 def schedule_motion(limits: Limits, motion: Motion, here_deg: float, closed_side: int) -> Schedule:
     """Plan a motion. One that starts elsewhere is reached by an approach, which also closes the backlash."""
     parts = motion._parts(limits, here_deg)

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ...kinematics.plane import Array, bisect
+from .correction import DrivenLine
 from .limits import Limit, Limits, Path
 from .profile import Profile, ramp_time, s_curve
 
 POINTS = 500  # of the grid along the line; a crank move has twice as many or more
 POINTS_A_DEGREE = 5
+POINTS_AN_ENTRY = 12  # of a correction table
 END_DENSITY = 0.97  # the grid's spacing at the ends, where the ramps are, is this much less than the mean
 TURN_DEG = np.linspace(0, 360, 1441)  # where a whole turn is checked
 GRID_SHARE = 0.999  # of a limit, which leaves room for what lies between the points of a grid
@@ -31,9 +33,9 @@ def crank_move(limits: Limits, start: float, end: float, speed: float = math.inf
     if not limits.varying:
         return plain
     if abs(end - start) > LONG_DEG:
-        speed = min(speed, 0.9 * limits.steady_speed(TURN_DEG, False).value)
+        speed = min(speed, 0.9 * limits.steady_speed(TURN_DEG, None).value)
         return s_curve(start, end, speed, steady_accel(limits, speed), limits.jerk)
-    free = _least_time(limits, start, end, False, speed, 1.0)
+    free = _least_time(limits, start, end, None, speed, 1.0)
     options = [free]
     if limits.jerk < math.inf:
         # Smoothing over about the time that the acceleration needs to build up meets the jerk limit.
@@ -41,7 +43,7 @@ def crank_move(limits: Limits, start: float, end: float, speed: float = math.inf
         options = [plain, *(free.smoothed(min(rise, plain.duration) * k) for k in (0.25, 0.5, 1, 1.5, 2))]
     knots_hold = limits.jerk == math.inf and not limits.motor.torque_curve
     # The margin covers what lies between the points at which `excess` looks.
-    legal = [p.slowed(max(limits.excess(p, False, knots_hold)[0] * (1 + 1e-4), 1)) for p in options]
+    legal = [p.slowed(max(limits.excess(p, None, knots_hold)[0] * (1 + 1e-4), 1)) for p in options]
     return min(legal, key=lambda profile: profile.duration)
 
 
@@ -49,7 +51,7 @@ def steady_accel(limits: Limits, speed: float) -> float:
     """A crank acceleration that is allowed anywhere in a full turn, at any speed up to the one given."""
     if not limits.varying:
         return limits.accel.value
-    path = limits.path(TURN_DEG, False)
+    path = limits.path(TURN_DEG, None)
     room = [(row.accel.value - np.abs(row.second) * speed**2, row.first) for row in path.rows]
     if path.inertia:
         spare = limits.spare_torque(np.array(speed), path.burden)
@@ -59,7 +61,7 @@ def steady_accel(limits: Limits, speed: float) -> float:
 
 def spin_speed(limits: Limits, distance: float, wanted: float) -> Limit:
     """The crank speed nearest to the wanted one that can be reached and held within a distance."""
-    top = limits.steady_speed(TURN_DEG, False) if limits.varying else limits.speed
+    top = limits.steady_speed(TURN_DEG, None) if limits.varying else limits.speed
 
     def fits(speed: Array) -> Array:
         accel = steady_accel(limits, float(speed))
@@ -71,35 +73,41 @@ def spin_speed(limits: Limits, distance: float, wanted: float) -> Limit:
     return Limit(limits.ramps, float(bisect(fits, np.array(0.0), speed, 30)))
 
 
-def pen_move(limits: Limits, start: float, end: float, speed: float) -> Profile | None:
+def pen_move(limits: Limits, line: DrivenLine, start: float, end: float, speed: float) -> Profile | None:
     """A move along the line that holds a pen speed between its ramps; None if the ramps leave no room."""
     share = GRID_SHARE
     for _ in range(TRIES):
-        profile = _least_time(limits, start, end, True, speed, share)
+        profile = _least_time(limits, start, end, line, speed, share)
         steady = np.flatnonzero(np.abs(profile.terms[1]) >= speed * (1 - 1e-12))
         if len(steady) < 2:
             return None
         if limits.jerk < math.inf:
             ramp_s = profile.knots[steady[0]]
-            crank_accel = min(limits.accel.value, speed / ramp_s * _crank_per_mm(limits, start, end))
+            crank_accel = min(limits.accel.value, speed / ramp_s * _crank_per_mm(limits, line, start, end))
             width = SMOOTHING_MARGIN * crank_accel / limits.jerk
             if width >= profile.knots[steady[-1]] - ramp_s:  # smoothing would leave no steady part
                 share *= MUCH_GENTLER
                 continue
             profile = profile.smoothed(width)
-        if limits.excess(profile, True)[0] <= 1 + 1e-9:
+        if limits.excess(profile, line)[0] <= 1 + 1e-9:
             return profile
         share *= GENTLER
     return None
 
 
-def _crank_per_mm(limits: Limits, start: float, end: float) -> float:
-    return float(np.abs(limits.path(np.linspace(start, end, 33), True).rows[0].first).max())
+def _crank_per_mm(limits: Limits, line: DrivenLine, start: float, end: float) -> float:
+    return float(np.abs(limits.path(np.linspace(start, end, 33), line).rows[0].first).max())
 
 
-def _least_time(limits: Limits, start: float, end: float, along: bool, speed: float, share: float) -> Profile:
+def _least_time(
+    limits: Limits, start: float, end: float, along: DrivenLine | None, speed: float, share: float
+) -> Profile:
     """Time-optimal path parametrisation on a grid, using `share` of each acceleration limit."""
-    even = np.linspace(0, 1, POINTS if along else max(2 * POINTS, int(POINTS_A_DEGREE * abs(end - start))))
+    if along:
+        count = max(POINTS, POINTS_AN_ENTRY * along.entries)
+    else:
+        count = max(2 * POINTS, int(POINTS_A_DEGREE * abs(end - start)))
+    even = np.linspace(0, 1, count)
     q = start + (end - start) * (even - END_DENSITY * np.sin(2 * np.pi * even) / (2 * np.pi))
     path = limits.path(q, along)
     cap = np.full(len(q), speed)

@@ -3,15 +3,26 @@
 The keys of `[driver]` and `[sensors]` are in each kind's own module. docs/rig-file.md explains them all.
 """
 
-from typing import Annotated, Any, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, SerializeAsAny, StrictBool, StrictInt, field_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializeAsAny,
+    StrictBool,
+    StrictInt,
+    field_validator,
+    model_validator,
+)
 
 from ..sensors.base import Sensor
 from ..sim.faults import simulated_faults
 from .sections import Count, Delay, DriverSettings, Number, Pin, Positive, Section, Size, Vector
 
 FORMAT = 1
+MOST_CORRECTION_DEG = 10.0
+MOST_CORRECTION_SLOPE = 0.6  # at 1, the pen would stand still while the crank turns
 
 
 def _rising(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -34,6 +45,8 @@ def _known_cause(cause: str) -> str:
 
 
 TorqueCurve = Annotated[list[tuple[Size, Size]], AfterValidator(_rising)]
+_Correction = Annotated[float, Field(strict=True, ge=-MOST_CORRECTION_DEG, le=MOST_CORRECTION_DEG)]
+Corrections = Annotated[list[_Correction], Field(min_length=2, max_length=2001)]
 
 
 class LineSettings(Section):
@@ -161,6 +174,26 @@ class CalibrationRecord(Section):
     undetermined: list[str] = Field(default_factory=list)
 
 
+class CorrectionTable(Section):
+    """`[correction]`: the degrees by which the pen runs ahead of the crank, at evenly spaced angles."""
+
+    crank: Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+    ccw: Corrections
+    cw: Corrections
+
+    @model_validator(mode="after")
+    def _can_be_followed(self) -> Self:
+        span = self.crank[1] - self.crank[0]
+        if span > 360 or len(self.ccw) != len(self.cw):
+            raise ValueError("needs as many values in ccw as in cw, over at most a turn")
+        if any(ccw > cw for ccw, cw in zip(self.ccw, self.cw)):
+            raise ValueError("needs each ccw value to be at most its cw value, since a pen lags its crank")
+        most_step = MOST_CORRECTION_SLOPE * span / (len(self.ccw) - 1)
+        if any(abs(b - a) > most_step for values in (self.ccw, self.cw) for a, b in pairwise(values)):
+            raise ValueError(f"needs neighbouring values to be within {most_step:.3g} deg of each other")
+        return self
+
+
 class Settings(Section):
     """A whole rig file, section by section."""
 
@@ -176,6 +209,7 @@ class Settings(Section):
     sensors: dict[str, SerializeAsAny[Sensor]] = Field(default_factory=dict)
     limits: CheckLimits = Field(default_factory=CheckLimits)
     sim: Sim = Field(default_factory=Sim)
+    correction: CorrectionTable | None = None
     calibration: CalibrationRecord | None = None
 
     @property

@@ -183,7 +183,9 @@ def _explain(error: Mapping[str, Any]) -> SectionError:
         fix = {"format": f"Add format = {FORMAT} as the first line.", "linkage": "Start with `linkrig init`."}
         return SectionError(section, f'"{key}" is missing. {fix.get(key, "Add it.")}')
     rule = str(error["msg"]).removeprefix("Input ").removeprefix("Value error, ")
-    if error["type"] in ("missing", "too_long", "tuple_type"):
+    if error["type"] == "too_long" and error["ctx"]["field_type"] == "List":
+        rule = f"should have at most {error['ctx']['max_length']} values"
+    elif error["type"] in ("missing", "too_long", "tuple_type"):
         rule = "should be a pair of numbers, such as [1.0, 2.0]"
     elif error["type"] in ("model_type", "dict_type"):
         rule = f"should be a section, written [{'.'.join(names)}]"

@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...kinematics.analysis.forces import PinForces
+from ...kinematics.analysis.play import usual_play_mm
 from ...kinematics.plane import Array, wrap_deg
 from ..drivers.base import Samples
 from ..rigfile.rig_file import RigFile
 from ..runlog import Readings
-from .channels import Scale, column_sensors, predict, reversal_rows
+from .channels import Scale, channel_of, column_sensors, predict, reversal_rows
 
 SEARCH_DEG = 0.01  # between the crank angles that are tried
 CYCLE_STEPS = 4  # a stepper loses full steps in fours: one electrical cycle
@@ -22,12 +24,13 @@ LEAST_WINDOW = 3  # samples, so that a median ignores one wild reading
 
 
 def crank_shift_deg(
-    rig: RigFile, crank_deg: float, before: Samples, after: Samples, most_deg: float
+    rig: RigFile, crank_deg: float, before: Samples, after: Samples, most_deg: float, run_up_deg: float = 0.0
 ) -> float | None:
     """How far a crank that stood at `crank_deg` turned between two sets of samples taken at rest.
 
     The sensor that sees the crank most finely is used. Returns 0 for a change within that sensor's
-    doubt, and None if no sensor would show a full step.
+    doubt, and None if no sensor would show a full step. Loose pins blur what any but the crank's own sensor
+    sees, unless the crank came to rest from the same side both times, over `run_up_deg`.
     """
     shifts = np.arange(-most_deg, most_deg + SEARCH_DEG, SEARCH_DEG)
     model = predict(rig.linkage, rig.line, crank_deg + shifts, before.counts)
@@ -47,13 +50,31 @@ def crank_shift_deg(
         )
         shift = shifts[np.abs(model[column] - here[column] - (last - first)).argmin()]
         doubt_deg = (sensor.resolution + 2 * sensor.noise) / np.abs(slope).min()
-        estimates.append((float(doubt_deg), float(shift)))
+        blur_deg = _play_band(rig, crank_deg, column) / np.abs(slope).min()
+        if blur_deg < run_up_deg / 2:
+            blur_deg = 0.0
+        elif run_up_deg:
+            doubt_deg += blur_deg
+        estimates.append((float(doubt_deg + blur_deg), float(doubt_deg), float(shift)))
     if not estimates:
         return None
-    doubt_deg, shift = min(estimates)
+    _, doubt_deg, shift = min(estimates)
     if abs(shift) > doubt_deg + SEARCH_DEG:
         return shift
     return 0.0 if doubt_deg < rig.settings.motor.full_step_deg else None
+
+
+def _play_band(rig: RigFile, crank_deg: float, column: str) -> float:
+    """How far the rig's play, or the usual amount, lets a column change while the crank stands."""
+    if column == "crank_deg":
+        return 0.0
+    pins = PinForces(rig.linkage, np.array([crank_deg]))
+    along = np.exp(1j * np.radians(rig.line.direction_deg))
+    pushes = {"x_mm": 1, "y_mm": 1j, "along_mm": along, "across_mm": 1j * along}
+    forces = (
+        pins.at_pen(pushes[column]) if column in pushes else np.degrees(1) * pins.twisting(channel_of(column))
+    )
+    return 2 * (rig.linkage.play or usual_play_mm(rig.linkage)) * float(np.abs(forces).sum())
 
 
 def cycle_deg(rig: RigFile) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from ...kinematics import Linkage
 from ...kinematics.plane import Array
 from ..drivers.base import Samples
+from ..planning.correction import as_the_pen_follows_deg
 from ..rigfile.rig_file import RigFile
 from ..runlog import Readings
 from .channels import Scale, build_error_mm, channel_of, column_sensors, difference, predict, through_backlash
@@ -45,6 +46,7 @@ class Tracker:
         self._latency_s = latency_s
         self.step = int(at_rest.step[-1])
         self.crank_deg = self._motor_deg(self.step) - closed_side * self._motor.backlash / 2
+        self._followed_deg: float | None = None
         self._recent_errors = np.zeros(RECENT_ERRORS)
         self._scales = {column: Scale(column, sensor) for column, sensor in column_sensors(rig).items()}
         expected = predict(rig.linkage, rig.line, np.array(self.crank_deg), self._scales)
@@ -58,6 +60,7 @@ class Tracker:
         self._was_over = dict.fromkeys(self._scales, False)
         self._envelopes = self._tabulate_envelopes()
         self.following_limit_deg = rig.settings.limits.abort
+        self.leniency = 1.0  # on the envelopes
         self.max_following_deg: float | None = None
         self.fault: str | None = None
         self.armed = True  # whether an error counts as a fault
@@ -85,6 +88,8 @@ class Tracker:
         shift = self._motor_deg(self.step) - before
         self.crank_deg += shift
         self._past_deg = self._past_deg + shift
+        if self._followed_deg is not None:
+            self._followed_deg += shift
 
     def read(self, samples: Samples) -> Readings:
         """The run log's columns for some new samples. Sets `fault` if they show one."""
@@ -96,7 +101,12 @@ class Tracker:
         self.crank_deg = float(crank[-1])
         expected = predict(rig.linkage, rig.line, crank, self._scales)
         readings = {"t_s": t, "commanded_deg": crank, "motor_deg": motor}
-        readings |= {"expected_x_mm": expected["x_mm"], "expected_y_mm": expected["y_mm"]}
+        pen = expected
+        if table := rig.settings.correction:
+            followed = as_the_pen_follows_deg(table, crank, self._followed_deg)
+            self._followed_deg = float(followed[-1])
+            pen = predict(rig.linkage, rig.line, followed, ())
+        readings |= {"expected_x_mm": pen["x_mm"], "expected_y_mm": pen["y_mm"]}
         watched = self._watched_times(t)
         past_t = np.append(self._past_t, t)
         past_deg = np.append(self._past_deg, crank)
@@ -180,7 +190,7 @@ class Tracker:
             self.max_following_deg = max(self.max_following_deg or 0.0, float(error[known].max()))
         else:
             envelope = self._envelopes[column][np.rint(crank).astype(int) % 360]
-            allowed = envelope * (1 + blur / self._rig.settings.limits.abort)
+            allowed = self.leniency * envelope * (1 + blur / self._rig.settings.limits.abort)
         share = (error / (allowed + sensor.resolution + NOISE_SIGMAS * sensor.noise))[known]
         self.strain = max(self.strain, float(share.max()))
         # Two samples in a row, so that one corrupt reading does not end a run.

@@ -14,7 +14,7 @@ SMOOTHING = 8  # substeps over which the field's speed is averaged
 LONGEST_SUBSTEP_S = 5e-4
 SUBSTEP_RAD = 0.6  # of the rotor's fastest oscillation; the integration is stable up to 2
 MOST_LEAD_RAD = 0.5  # by which back-EMF can shift the current's phase
-RUNAWAY_RAD_S = 1e5  # long after a slip, the inertia is that of the wrong place and the sums can diverge
+RUNAWAY_RAD_S = 1e3  # the most that a load can spin a rotor that has lost its field
 GRID_POINTS = 721  # crank angles at which the inertia is tabulated
 
 
@@ -61,12 +61,17 @@ class Motor:
     def advance(self, field: Array, crank_deg: Array, stops: tuple[float, float], powered: bool) -> Array:
         """The rotor's angle at each sample, given the field's at each substep.
 
-        It ends soon after a slip, since from then on `crank_deg` is not where the crank is.
+        It ends soon after a slip, since from then on `crank_deg` is not where the crank is. Without power
+        the crank stays where it is, as if a hand held it until then.
         """
+        if not powered:
+            self.speed = 0.0
+            self._fields = np.append(self._fields, field)[-SMOOTHING:]
+            return np.full(len(field) // self.substeps, self.angle)
         dt = self._sample_s / self.substeps
         fields = np.append(self._fields, field)
         field_speed = (fields[SMOOTHING:] - fields[:-SMOOTHING]) / (SMOOTHING * dt)
-        path, speed = self._integrate(field, field_speed, crank_deg, stops, powered)
+        path, speed = self._integrate(field, field_speed, crank_deg, stops)
         angles = np.array(path)
         lag = np.append(self._fields[-1] - self.angle, field[: len(path)] - angles)
         cycles = np.rint(lag * self.pole_pairs / (2 * math.pi))
@@ -80,7 +85,7 @@ class Motor:
         return angles[self.substeps - 1 : end : self.substeps]
 
     def _integrate(
-        self, field: Array, field_speed: Array, crank_deg: Array, stops: tuple[float, float], powered: bool
+        self, field: Array, field_speed: Array, crank_deg: Array, stops: tuple[float, float]
     ) -> tuple[list[float], float]:
         """The rotor's angle after each substep, and its last speed. Each torque is a change of speed."""
         dt = self._sample_s / self.substeps
@@ -89,8 +94,6 @@ class Motor:
         inertia = np.interp(where, self._grid, self._inertia)
         per_torque = dt / inertia
         pulls = motor_torque(self._curve, field_speed * 30 / math.pi) * per_torque
-        if not powered:
-            pulls = np.zeros_like(pulls)
         drags = np.interp(where, self._grid, self._change) / 2 * per_torque
         rubbing = np.interp(where, self._grid, self._burden.rubbing)
         frictions = (rubbing + self.extra_friction) / self._gear * per_torque
@@ -102,6 +105,7 @@ class Motor:
         low, high = stops
         sin = math.sin  # this loop is most of a simulation's time, and local names are quicker
         most_lead = MOST_LEAD_RAD
+        runaway = RUNAWAY_RAD_S
         path = []
         for goal, goal_speed, damping, pull, drag, friction, weight in zip(*(c.tolist() for c in columns)):
             lead = damping * (goal_speed - speed)  # back-EMF damping, which shifts the current's phase
@@ -109,15 +113,11 @@ class Motor:
                 lead = most_lead
             elif lead < -most_lead:
                 lead = -most_lead
-                if speed > RUNAWAY_RAD_S:
-                    break
             speed += pull * sin(poles * (goal - angle) + lead) - drag * speed * speed - weight
             if speed > friction:
-                speed -= friction
+                speed = speed - friction if speed < runaway else runaway
             elif speed < -friction:
-                speed += friction
-                if speed < -RUNAWAY_RAD_S:
-                    break
+                speed = speed + friction if speed > -runaway else -runaway
             else:
                 speed = 0.0
             angle += speed * dt

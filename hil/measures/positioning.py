@@ -80,5 +80,5 @@ def _stops(evidence: Evidence, error: Array) -> Array:
         settled = error[(start + end) // 2 : end]
         rested = sparse or t[end - 1] - t[start] >= REST_S
         if rested and heading[start] and np.isfinite(settled).any():
-            stops.append((crank[start], heading[start], np.nanmean(settled)))
+            stops.append((evidence.aimed[start], heading[start], np.nanmean(settled)))
     return np.array(sorted(stops)).reshape(-1, 3)

@@ -20,7 +20,7 @@ def speed_ripple(evidence: Evidence) -> Measure:
         raise Unmeasurable("needs times, and a pen or along sensor, or crank with rocker or coupler")
     require_motion(evidence)
     line = evidence.rig.line
-    planned = line.project(line.linkage.pose(evidence.crank, nearest=True).pen)[0]
+    planned = line.project(line.linkage.pose(evidence.aimed, nearest=True).pen)[0]
     found = []
     for rows in _passes(evidence):
         t = evidence.t[rows]

@@ -48,7 +48,7 @@ def straightness(evidence: Evidence) -> Measure:
         raise Unmeasurable("needs a pen or across sensor, or crank with rocker or coupler")
     line = evidence.rig.line
     rows = evidence.on_line() & np.isfinite(errors.across)
-    along, across = line.project(line.linkage.pose(evidence.crank[rows], nearest=True).pen)
+    along, across = line.project(line.linkage.pose(evidence.aimed[rows], nearest=True).pen)
     if len(along) < 8 or np.ptp(along) < COVERAGE * line.length_mm:
         raise Unmeasurable(f"needs 8 or more readings over at least {COVERAGE:.0%} of the line")
     # Noise would widen the band, so the departure from the model is averaged over short pieces,

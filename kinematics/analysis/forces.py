@@ -57,8 +57,10 @@ class PinForces:
     complex N in the linkage's own axes.
     """
 
-    def __init__(self, linkage: Linkage, crank_deg: Array) -> None:
+    def __init__(self, linkage: Linkage, crank_deg: Array, drawn: Linkage | None = None) -> None:
+        """If the linkage was built to a drawing, its bars are those of `drawn`."""
         self.linkage = linkage
+        self._bars = (drawn or linkage).bars
         self._chain = chain_of(linkage)
         self._bodies = self._chain.bodies
         self._shape = crank_deg.shape
@@ -111,7 +113,7 @@ class PinForces:
         """The pushes on uniform rods and on the pen, where `field` gives the m/s^2 at each joint."""
         pen = self._chain.pen
         pushes = [Push(self._bodies.owners[pen], pen, KG_PER_G * load.pen_mass * field(pen))]
-        for ends in self.linkage.bars:
+        for ends in self._bars:
             kg = KG_PER_G * load.link_mass * np.abs(self._solution.vector(*ends))
             for near, far in (ends, ends[::-1]):
                 joint = self._bodies.carried_by.get(near, near)

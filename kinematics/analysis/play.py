@@ -37,12 +37,13 @@ class Shifts:
         in_degrees = [pins.twisting(bar) * np.degrees(1) for bar in bars]
         self._gains = np.array([pins.at_pen(1), pins.at_pen(1j), *in_degrees])
 
-    def per_mm(self, forces: Array, rows: Array | slice = slice(None)) -> Array:
+    def per_mm(self, forces: Array, rows: Array | slice = slice(None), shares: Array | float = 1.0) -> Array:
         """For each mm of play: a row for the pen's x, one for its y, and one in degrees for each bar.
 
         `forces` are those at the angles that `rows` picks. A pin that carries nothing counts as centred.
+        `shares` may have a row for each contact, with how much of the play it has.
         """
-        sides = forces / (np.abs(forces) + TINY)
+        sides = forces * (shares / (np.abs(forces) + TINY))
         return np.asarray(dot(self._gains[:, :, rows], sides).sum(axis=1))
 
 

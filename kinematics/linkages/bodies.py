@@ -1,6 +1,7 @@
 """Which joints of a chain lie on one rigid part, and what holds each part in place."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from .joints import BeltCrank, Fixed, Joint, OnBody, OnCarriage, Slider, TwoBars
@@ -101,17 +102,22 @@ class Bodies:
             self.carried_by[joint.name] = joint.slider
         self.owners[joint.name] = owner
 
+    @cached_property
+    def loops(self) -> list[Hinged | Guided]:
+        """What closes each loop that moves. Two bars on one rigid part are only a brace."""
+        return [hold for hold in self.holds if not isinstance(hold, Driven) and not self._is_rigid(hold)]
+
     @property
     def first_loop(self) -> Hinged | Guided | None:
         """What closes the chain's first loop, if it has one."""
-        return next((hold for hold in self.holds if not isinstance(hold, Driven)), None)
+        return next(iter(self.loops), None)
 
     @property
     def rocker(self) -> Body | None:
         """The bar of the first loop that hangs on the frame. A swivel turns as its bar does."""
         loop = self.first_loop
         if isinstance(loop, Hinged):
-            return loop.first if loop.first.pivot in self.frame.points else loop.second
+            return loop.first if loop.first.pivot in self._rigid_parts[0] else loop.second
         return loop.body if loop and loop.joint not in loop.body.points else None
 
     @property
@@ -131,6 +137,27 @@ class Bodies:
         """The distance between two joints, or None if they are not on one body."""
         body = self.with_both(first, second)
         return abs(body.points[second] - body.points[first]) if body else None
+
+    @cached_property
+    def _rigid_parts(self) -> list[set[str]]:
+        """Sets of joints that keep their distances, the frame's first."""
+        parts = [set(self.frame.points)]
+        for hold in self.holds:
+            if not isinstance(hold, Hinged):
+                parts.append(set(hold.body.points))
+            elif braced := [part for part in parts if {hold.first.pivot, hold.second.pivot} <= part]:
+                braced[0].update(hold.first.points, hold.second.points)
+            else:
+                parts += [set(hold.first.points), set(hold.second.points)]
+        return parts
+
+    def _is_rigid(self, hold: Hinged | Guided) -> bool:
+        ends = (
+            {hold.first.pivot, hold.second.pivot}
+            if isinstance(hold, Hinged)
+            else {hold.body.pivot, *hold.guide}
+        )
+        return any(ends <= part for part in self._rigid_parts)
 
     def _new_bar(self, end: str, pivot: str, length_mm: float, name: str = "") -> Body:
         bar = Body(name or f"{end}_{pivot}", pivot, end, {pivot: 0j, end: complex(length_mm)}, [(pivot, end)])

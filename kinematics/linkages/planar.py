@@ -1,6 +1,7 @@
 """Any planar chain, written joint by joint."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -82,11 +83,13 @@ class Planar(Linkage):
 
     @property
     def size_mm(self) -> float:
-        """The length of all bars, and from O to each pivot that a bar hangs on."""
-        bodies = self._chain.bodies
-        bars = sum(abs(body.points[a] - body.points[b]) for body in bodies.moving for a, b in body.rods)
-        used = {name for body in bodies.moving for name in (body.pivot, body.aim)}
-        return bars + sum(abs(place) for name, place in bodies.frame.points.items() if name in used)
+        """As a four-bar's: all bars, each point's reach, and from O to each pivot that holds a bar."""
+        used = {name for body in self._chain.bodies.moving for name in (body.pivot, body.aim)}
+        size = super().size_mm
+        for name, entry in self._table.items():
+            if "at" in entry or ("fixed" in entry and name in used):
+                size += math.hypot(*(entry.get("at") or entry["fixed"]))
+        return size
 
     @property
     def _table(self) -> JointTable:
@@ -135,10 +138,9 @@ class Planar(Linkage):
 
     def _transmission_deg(self, solution: Solution, deg: Array) -> Array:
         worst = np.full(deg.shape, 90.0)
-        for hold in self._chain.bodies.holds:
-            if isinstance(hold, Hinged | Guided):
-                angle = angle_between_deg(*_closing_vectors(hold, solution))
-                worst = np.where(np.abs(angle - 90) > np.abs(worst - 90), angle, worst)
+        for loop in self._chain.bodies.loops:
+            angle = angle_between_deg(*_closing_vectors(loop, solution))
+            worst = np.where(np.abs(angle - 90) > np.abs(worst - 90), angle, worst)
         return worst[()]
 
 

@@ -15,13 +15,18 @@ CrankAt = Annotated[
 Log = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the readings that are taken live.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")]
 Columns = Annotated[
-    str | None, typer.Option(metavar="A,B,..", help="Name the file's columns in order; - skips one.")
+    str | None,
+    typer.Option(
+        metavar="A,B,..", help="Pick columns, as in t=A,rocker=Angle; or name all in order, with - to skip."
+    ),
 ]
 Units = Annotated[
     list[str] | None,
     typer.Option("--unit", metavar="COLUMN=UNIT", help="Such as x=cm, t=ms or crank=4096 (counts a turn)."),
 ]
-Track = Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's tracks is the pen.")]
+Track = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Which of the file's tracks or devices to read.")
+]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook to read.")]
 Fps = Annotated[float | None, typer.Option(metavar="N", help="Frames a second, for a film without times.")]
 

@@ -41,7 +41,7 @@ def plan(
     """Work out a motion's step times, without moving."""
     from ... import controller
     from ...controller.planning.load import fall_warning
-    from ...controller.planning.schedule import MAX_SAVED_STEPS, count_steps
+    from ...controller.planning.schedule import MAX_SAVED_STEPS, count_steps, span_deg
     from ..terminal import say, show_json, warn
 
     rig_file = controller.RigFile.load(rig)
@@ -62,7 +62,7 @@ def plan(
     )
     wanted = options.motion(motion, rig_file)
     schedule = controller.plan(rig_file, wanted)
-    if warning := fall_warning(rig_file):
+    if warning := fall_warning(rig_file, span_deg(schedule)):
         warn([warning])
     if report and count_steps(schedule) > MAX_SAVED_STEPS:
         raise controller.InputError(f"--report draws at most {MAX_SAVED_STEPS:,} steps. Plan less at once.")

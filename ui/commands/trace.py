@@ -36,11 +36,13 @@ def trace(
     import numpy as np
 
     from ...controller import RigFile
+    from ...kinematics.line import shorter_way_round
     from ..terminal import show_json, warn
 
     rig_file = RigFile.load(rig)
     if angles is None:
         deg = np.linspace(*rig_file.line.crank_deg, DEFAULT_ANGLES)
+        warn(filter(None, [shorter_way_round(rig_file.line)]))
     else:
         deg = np.linspace(*_parse_angles(angles))
     linkage = rig_file.linkage
@@ -77,13 +79,15 @@ def _parse_angles(text: str) -> tuple[float, float, int]:
 
 def _change_points_passed(linkage: "Linkage", deg: "Array") -> list[str]:
     low = float(deg.min())
-    passed = sorted(low + 360 - round(low - point, 4) % 360 for point in linkage.change_points_deg)
+    high = float(deg.max())
+    firsts = [low + 360 - round(low - point, 4) % 360 for point in linkage.change_points_deg]
+    passed = sorted(point for point in firsts if point < high - ON_THE_END_DEG)
+    again = ", and on each later turn" if passed and passed[0] + 360 < high - ON_THE_END_DEG else ""
     return [
-        f"the crank passes a change point at {round(point, 2) + 0.0:g} deg. Bars lie in line there, and a "
-        "real linkage may go on either way. This trace keeps each joint on its declared side, so a "
-        "parallelogram crosses over."
+        f"the crank passes a change point at {round(point, 2) + 0.0:g} deg{again}. A real linkage may go on "
+        "either way from there. This trace keeps each joint on its declared side, which may not be the way "
+        "that yours goes: a parallelogram, for one, crosses over."
         for point in passed
-        if point < deg.max() - ON_THE_END_DEG
     ]
 
 

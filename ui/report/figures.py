@@ -9,6 +9,7 @@ from ...controller import RigFile, Run, Schedule
 from ...controller.runlog import Readings
 from ...controller.sensors.pen import shown_pen, windowed_speed
 from ...kinematics import Line, coupler_curve
+from ...kinematics.analysis.play import width_with_play_mm
 from ...kinematics.plane import Array, wrap_deg
 from ..summaries import Section, calibration_summary, check_summary, run_summary
 from .player import UNTIMED_S, player, working_range_player
@@ -102,7 +103,9 @@ def with_geometry(section: Section, line: Line) -> Section:
     section.player = working_range_player(line)
     section.figures += [
         _path_figure("Every path that the pen can draw", curves),
-        _deviation_figure([_deviation("", line, PREDICTED)], band=max(line.width_mm, LEAST_BAND_MM) / 2),
+        _deviation_figure(
+            [_deviation("", line, PREDICTED)], band=max(width_with_play_mm(line), LEAST_BAND_MM) / 2
+        ),
         ("Transmission angle", chart("crank (deg)", "deg", [transmission], zero=True)),
     ]
     return section

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...kinematics import Line
-from ...kinematics.linkages.base import guides_of, sweep_deg
+from ...kinematics.linkages.base import chain_of, guides_of, sweep_deg
 from ...kinematics.plane import Array
 
 PATH_POINTS = 361  # one a degree over a full turn
@@ -32,6 +32,7 @@ def scene(line: Line) -> dict[str, Any]:
         "joints": {name: listed(xy) for name, xy in linkage.pose(deg).joints.items()},
         "bars": linkage.bars,
         "guides": guides_of(linkage),
+        "names": [name for name in chain_of(linkage).names if name != "platform"],
         "pivots": linkage.pivots,
         "line": listed(line.place([0, line.length_mm])),
     }

@@ -4,18 +4,32 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ..table import Table
-from . import bare_track, deeplabcut, imagej, kinovea, run_log, serial_monitor, workbook
+from . import (
+    bare_track,
+    deeplabcut,
+    imagej,
+    kinovea,
+    labview,
+    run_log,
+    serial_monitor,
+    tilt_sensors,
+    unread,
+    workbook,
+)
 from .base import Format, Origin
 
 Answer = TypeVar("Answer")
 
 # They are asked in this order, so one that goes by a mark of its own stands before one that guesses.
 FORMATS: list[Format] = [
+    unread.Unread(),
     workbook.Workbook(),
+    labview.LabView(),
     run_log.RunLog(),
     kinovea.Kinovea(),
     deeplabcut.DeepLabCut(),
     serial_monitor.SerialMonitor(),
+    tilt_sensors.TiltSensors(),
     imagej.ImageJ(),
     bare_track.BareTrack(),
 ]

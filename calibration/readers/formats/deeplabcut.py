@@ -22,7 +22,10 @@ class DeepLabCut(Format):
         names = [name.lower() for name in header.names]
         if "coords" not in names:
             return None
+        # Labelled images are named, in one column or over three, where analysed frames are numbered.
+        before_points = next((i for i, each in enumerate(header.headings) if each.column == "x_mm"), 1)
+        frames = max((i for i in range(before_points) if table.has_numbers(i)), default=None)
         return [
-            Heading("frame") if name == "coords" else heading._replace(unit="px")
-            for name, heading in zip(names, header.headings)
+            Heading("frame") if index == frames else heading._replace(unit="px")
+            for index, heading in enumerate(header.headings)
         ]

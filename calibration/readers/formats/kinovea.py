@@ -2,7 +2,8 @@
 
 from ..header import assume_t_x_y
 from ..headings import Heading
-from ..table import Column, Table, Track
+from ..stacked import rows_of
+from ..table import Table, Track
 from .base import Format
 
 
@@ -15,7 +16,7 @@ class Kinovea(Format):
 
     def split_tracks(self, table: Table, tracks: dict[str, Track]) -> dict[str, Track] | None:
         """A track for each "# name" line that has rows under it."""
-        if len(table.parts) < 2 or not _is_kinovea(table):
+        if not _is_kinovea(table) or len({part.first_row for part in table.parts}) < 2:
             return None
         all_rows = next(iter(tracks.values()))
         ends = [part.first_row for part in table.parts[1:]] + [len(table.values)]
@@ -25,9 +26,7 @@ class Kinovea(Format):
                 continue
             if name in stacked:
                 name = f"{name} {len(stacked) + 1}"
-            stacked[name] = {
-                column: Column(values[start:end], unit) for column, (values, unit) in all_rows.items()
-            }
+            stacked[name] = rows_of(all_rows, slice(start, end))
         return stacked
 
 

@@ -16,6 +16,7 @@ from ..text import is_comment
 from .base import Format
 
 _TIME_STAMP = re.compile(r"^\[?(\d{1,2}:\d\d:\d\d[.,:]\d+)\]?\s*(?:->|>)\s?")
+_LONE_CELL = re.compile(r"\d\s*[,;\t]")
 _PAIR = re.compile(r"([^\W\d][\w ()\[\]°]*?)\s*[:=]\s*([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|nan|inf|ovf)")
 
 
@@ -28,7 +29,7 @@ class SerialMonitor(Format):
 
     def read_rows(self, table: Table, sample: list[str], lines: Iterator[str]) -> Array | None:
         """If most lines hold name:value pairs, a row from each that has the commonest set of names."""
-        names_seen = Counter(_names(pairs) for line in sample if (pairs := _PAIR.findall(line)))
+        names_seen = Counter(_names(_PAIR.findall(line)) for line in sample if _is_mostly_pairs(line))
         if names_seen.total() <= len(sample) / 2:
             return None
         names = names_seen.most_common(1)[0][0]
@@ -43,6 +44,12 @@ class SerialMonitor(Format):
                 blocks.append(table.as_array(rows))
                 rows = []
         return np.concatenate([*blocks, table.as_array(rows)])
+
+
+def _is_mostly_pairs(line: str) -> bool:
+    """A table's row may seem to hold a pair too, in a device's address such as aa:b1:2c."""
+    rest, pairs = _PAIR.subn("", line)
+    return pairs > 0 and len(_LONE_CELL.findall(rest)) <= pairs
 
 
 def _names(pairs: list[tuple[str, str]]) -> tuple[str, ...]:

@@ -42,8 +42,10 @@ def _lines(file: IO[bytes], wanted: str | None) -> Iterator[str]:
         sheet = _choose_sheet(book.worksheets, wanted)
         if sheet is None:
             return
+        width = 0
         for row in sheet.iter_rows(values_only=True):
-            yield "\t".join(map(_text, row)) + "\n"
+            width = max(width, len(row))  # a sheet stores no empty cells at a row's end
+            yield "\t".join(map(_text, [*row, *[None] * (width - len(row))])) + "\n"
     except InputError:
         raise
     except Exception as error:  # a damaged archive can fail anywhere inside openpyxl

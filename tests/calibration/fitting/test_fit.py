@@ -31,7 +31,9 @@ def test_standard_errors_are_the_cramer_rao_bound():
         [0.014, 0.007, 0.008, 0.020, 0.019, 0.032], rel=0.1
     )
     stretch = np.linspace(90, 270, 720)
-    part = calibrate(rigs.rig(), Measurements({"crank_deg": stretch} | film(stretch, oracle.HOECKEN)))
+    part = calibrate(
+        rigs.rig(), Measurements({"crank_deg": stretch} | film(stretch, oracle.HOECKEN)), fix={"play": 0}
+    )
     worse = [part.parameters[name].sigma / found.parameters[name].sigma for name in BUILT]
     assert 3.5 < np.median(worse) < 7.5
 

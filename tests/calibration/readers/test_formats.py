@@ -120,4 +120,4 @@ def test_only_its_own_module_and_the_list_name_a_format(module, words):
         for path in folder.rglob("*.py")
         if re.search(words, path.read_text(encoding="utf-8"), re.IGNORECASE)
     }
-    assert naming - {"formats/__init__.py"} == {f"formats/{module}.py"}
+    assert naming - {"formats/__init__.py", "formats/unread.py"} == {f"formats/{module}.py"}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from linkrig.controller import Goto, InputError, Rig, Spin, Stroke, plan
+from linkrig.controller import Goto, InputError, Rig, RigFault, Spin, Stroke, plan
 from linkrig.controller.left_at import LeftAt
 from linkrig.controller.planning.load import crank_burden, crank_inertia, would_fall
 from linkrig.controller.rigfile.settings import Load
@@ -121,3 +121,22 @@ def test_where_a_crank_fell_from_is_not_remembered_as_where_it_is(monkeypatch):
 def test_the_simulated_rigs_own_load_keeps_the_gravity_of_the_rig_file():
     rig = rigs.rig(load={"gravity": UPRIGHT, "friction": 0.2}, sim={"load": {"pen_drag": 0.3}})
     assert rig.settings._true_load == Load(gravity=UPRIGHT, pen_drag=0.3)
+
+
+@pytest.mark.parametrize("newtons", [0.41, 1.0, 3.0, -5.0])
+def test_a_loaded_crank_stays_at_home_until_the_motor_holds_it(newtons):
+    with Rig.open(rigs.rig(load={"pen_force": [newtons, 0.0]})) as rig:
+        assert rig.run(Stroke()).outcome == "complete"
+        assert rig._driver.crank_deg == pytest.approx(270, abs=1)
+
+
+def test_a_load_that_no_motor_holds_stops_the_run():
+    with Rig.open(rigs.rig(load={"pen_force": [30.0, 0.0]})) as rig, pytest.raises(RigFault):
+        rig.run(Stroke())
+
+
+def test_a_rocking_crank_is_warned_of_a_fall_where_it_is_sent():
+    rig = rigs.rig("watt", load={"pen_force": [0.15, 0.0]})
+    with Rig.open(rig) as opened:
+        assert opened.run(Stroke()).notes == []
+        assert "crank will fall" in opened.run(Goto(crank_deg=53)).notes[0]

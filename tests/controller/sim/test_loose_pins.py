@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from linkrig.calibration.taking_readings import sweep
 from linkrig.controller import Rig, Spin, Stroke
 from support import oracle, rigs
 
@@ -74,3 +75,9 @@ def test_a_rocker_turns_with_the_play_in_its_pins():
         base = (60 + way * 0.2 * -pull / abs(pull)) - (pin + way * 0.2 * (1 + pull) / abs(1 + pull))
         angles.append(np.degrees(np.angle(base) + np.pi - np.arccos(abs(base) / 150)))
     assert np.ptp(error[middle]) == pytest.approx(abs(angles[0] - angles[1]), rel=0.1)
+
+
+def test_play_is_not_taken_for_a_slip_where_the_pen_hardly_moves():
+    rig = rigs.rig("slider-crank", linkage={"play": 0.2}, home={"crank": 8.0}, sensors={"pen": SHARP})
+    with Rig.open(rig) as opened:
+        assert sweep(opened).outcome == "complete"

@@ -159,3 +159,14 @@ def test_a_range_that_goes_the_long_way_round_suggests_the_short_one():
         Line(preset("watt").linkage, (320, 40))
     with pytest.raises(InputError, match=r"turns back.*write \[320, 400\]"):
         Line(FourBar(60, 30, 75, 75, (150, 0)), (320, 40)).crank_at(1)
+
+
+def test_a_four_bar_has_one_size_however_it_is_written():
+    assert Planar(30, chains.FOUR_BAR, "P").size_mm == FourBar(60, 30, 75, 75, (150, 0)).size_mm == 390
+
+
+def test_a_brace_is_no_loop():
+    braced = {"T": {"from": ["O", "A"], "lengths": [15.1, 15.1]}} | chains.FOUR_BAR
+    plain, found = (Planar(30, joints, "P").pose([100, 200]) for joints in (chains.FOUR_BAR, braced))
+    for name in ("rocker_deg", "coupler_deg", "transmission_deg"):
+        assert getattr(found, name) == pytest.approx(getattr(plain, name))

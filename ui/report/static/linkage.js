@@ -42,6 +42,12 @@ function drawLinkage(svg, scene) {
     svgElement(group, "path", { class: index ? "bar" : "bar crank", "stroke-width": 1.8 * unit }));
   const dots = Object.keys(scene.joints).map((name) =>
     [name, svgElement(group, "circle", { class: name === "pen" ? "pen" : "joint", r: 1.4 * unit })]);
+  // Outside the group, which is upside down.
+  const labels = scene.names.map((name) => {
+    const label = svgElement(svg, "text", { class: "joint-name", "font-size": 4.5 * unit });
+    label.textContent = name;
+    return label;
+  });
 
   function pose(deg) {
     const [low, high] = scene.range;
@@ -57,6 +63,11 @@ function drawLinkage(svg, scene) {
     };
     scene.guides.forEach(([a, b], k) => guides[k].setAttribute("d", pathThrough([at(a), at(b)])));
     scene.bars.forEach(([a, b], k) => bars[k].setAttribute("d", pathThrough([at(a), at(b)])));
+    scene.names.forEach((name, k) => {
+      const [x, y] = at(name);
+      labels[k].setAttribute("x", x + 2 * unit);
+      labels[k].setAttribute("y", -y - 2 * unit);
+    });
     for (const [name, dot] of dots) {
       const [x, y] = at(name);
       dot.setAttribute("cx", x);
