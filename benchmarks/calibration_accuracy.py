@@ -1,13 +1,16 @@
-"""Errors against the Cramer-Rao bound, and the coverage of the stated intervals, over 500 as-built rigs."""
+"""500 ideal rigs against the Cramer-Rao bound, and 500 with a real bench's troubles against the truth."""
 
 from concurrent.futures import ProcessPoolExecutor
 
 from timing import table, verdict
 
+from support import bench_study
 from support.calibration_study import PRESETS, SENSOR_SETS, summary, trial
 
+SEEDS = range(2000, 2500)  # none of which the method was tuned on
 
-def main() -> None:
+
+def ideal() -> None:
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, range(500), chunksize=10))
     rows = []
@@ -21,7 +24,37 @@ def main() -> None:
                 f"{rms:.2f}",
                 f"{coverage:.1%}",
                 f"{undetermined:.1%}",
-                verdict(rms <= 1.2 and 0.92 <= coverage <= 0.98),
+                verdict(rms <= 1.1 and 0.92 <= coverage <= 0.98),
             )
         )
     table(("Rigs", "Count", "RMS error / bound", "95% intervals hold", "Undetermined", "Result"), rows)
+
+
+def real() -> None:
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(bench_study.trial, SEEDS, chunksize=5))
+    rows = []
+    for setup in (*bench_study.SETUPS, "all"):
+        found = bench_study.summary([one for one in outcomes if setup in (one.setup, "all")])
+        met = found.refused <= found.rigs / 100 and 0.92 <= found.coverage <= 0.98
+        met = met and found.worst < 5 and found.wider <= found.advised / 100
+        rows.append(
+            (
+                setup,
+                f"{found.refused} of {found.rigs}",
+                f"{found.lengths}, {found.undetermined}",
+                f"{found.coverage:.1%}",
+                f"{found.worst:.1f}",
+                f"{found.width_coverage:.1%}",
+                f"{found.wider} of {found.advised}",
+                verdict(met) if setup == "all" else "",
+            )
+        )
+    header = ("Readings", "Refused", "Lengths fitted, undetermined", "95% intervals hold", "Worst, in errors")
+    table((*header, "The width's hold", "First advice that widens", "Result"), rows)
+
+
+def main() -> None:
+    ideal()
+    print()
+    real()

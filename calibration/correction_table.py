@@ -107,7 +107,7 @@ def _errors(problem: Problem, new: RigFile) -> _Errors:
         way = np.sign(series.direction(problem.values))
         unwritten = way * (problem.values["backlash"] - new.settings.motor.backlash) / 2
         crank = low + (series.crank_deg(problem.values) + unwritten - low) % 360
-        rows = (weight > 0) & (crank <= high) & (way != 0)
+        rows = (weight > 0) & (crank <= high) & (series.gone_deg >= problem.take_up_deg)
         if rows.any():
             rows &= np.abs(ahead - np.median(ahead[rows])) < WILD_DEG + np.abs(np.median(ahead[rows]))
             # An outlier of the fit stays out, unless the model's own misfit could have made it one.

@@ -12,8 +12,8 @@ from ..readers.headings import LENGTHS
 from . import uncertainty
 from .effects import length_unit
 from .initial_guess import Start, starts
-from .loose_pins import Loading
-from .noise import Noise
+from .loose_pins import Loading, loadings, plainest
+from .noise import LEAST, Noise, rough_noise
 from .parameters import of_play, unknowns
 from .problem import Problem
 from .selection import Choice, weigh_loadings, with_best_roughness
@@ -56,11 +56,10 @@ def best_start(
     if len(fits) > 1:
         closest, *others = sorted((choice for _, choice in fits), key=lambda choice: _misfit(choice.problem))
         approach_with_play(closest)
-        closest.problem.reweigh()
         # If that leaves only noise without any play, no other can do better with some.
-        if closest.problem.loading or uncertainty.structure(closest.problem).widening > 1:
+        if closest.problem.loading or _has_structure(closest.problem):
             for choice in others:
-                approach_with_play(choice)
+                approach_with_play(choice, persist=_has_structure(closest.problem))
         evidences = _evidences([choice for _, choice in fits])
     overall = [evidence - start.oddness for evidence, (start, _) in zip(evidences, fits)]
     winner = int(np.argmax(overall))
@@ -87,19 +86,47 @@ def approach_without_play(choice: Choice) -> None:
     choice.problem.approach({name: spread for name, spread in spreads.items() if not of_play([name])})
 
 
-def approach_with_play(choice: Choice) -> None:
-    """The second stage: find the loads under which play would explain most, and fit it too."""
+def approach_with_play(choice: Choice, persist: bool = True) -> None:
+    """The second stage: find the loads under which play would explain most, and fit it too.
+
+    With `persist`, other loads are tried from the start if those leave a pattern.
+    """
     problem = choice.problem
     if not (choice.fits("play") or problem.values["play"]):
         return
+    without = dict(problem.values)
     for _ in range(2):  # a first fit that lacked play may have been bent out of shape
         log_odds, loading, _ = weigh_loadings(problem, choice.spreads())[0]
         unseen = log_odds < 0 and not problem.values["play"]
         if unseen or loading == problem.loading:
-            return
-        problem.values["play_drag"] = 0.0
-        problem.load_pins(loading)
-        problem.approach(choice.spreads())
+            break
+        _approach_under(choice, loading, problem.values)
+    if not (persist and problem.loading) or not (problem.values["play"] < 0 or _has_structure(problem)):
+        return
+    # It may have been bent so far that the wrong loads were chosen. Start afresh with each of the usual ones.
+    tried = [(problem.values["play"] < 0, _misfit(problem), problem.loading, problem.values)]
+    drawn = {
+        name: problem.unknowns[name].drawn
+        for name in problem.rig.linkage.dimensions()
+        if name in choice.basic
+    }
+    for loading in plainest(loadings(problem.rig.settings.load)):
+        _approach_under(choice, loading, without | drawn)
+        tried.append((problem.values["play"] < 0, _misfit(problem), loading, problem.values))
+    _, _, loading, problem.values = min(tried, key=lambda each: each[:2])
+    problem.load_pins(loading)
+    problem.approach(choice.spreads())
+
+
+def _approach_under(choice: Choice, loading: Loading, values: dict[str, float]) -> None:
+    choice.problem.values = values | {"play_drag": 0.0}
+    choice.problem.load_pins(loading)
+    choice.problem.approach(choice.spreads())
+
+
+def _has_structure(problem: Problem) -> bool:
+    problem.reweigh()
+    return uncertainty.structure(problem).marked
 
 
 def _first_fit(rig: RigFile, start: Start, fixed: Mapping[str, float]) -> Choice:
@@ -112,7 +139,11 @@ def _first_fit(rig: RigFile, start: Start, fixed: Mapping[str, float]) -> Choice
 
 def _misfit(problem: Problem) -> float:
     """The geometric mean of the channels' noise."""
-    return math.exp(np.log(problem.noises[0].own).mean())
+    sigmas = [
+        rough_noise(misses, present, np.full(present.shape[1], LEAST)).own
+        for misses, present in zip(problem.residuals(), problem.present)
+    ]
+    return math.exp(np.log(np.concatenate(sigmas)).mean())
 
 
 def _evidences(choices: list[Choice]) -> list[float]:

@@ -148,7 +148,7 @@ def _as_drawn(choice: Choice) -> Problem:
         if name != "crank_zero" or abs(problem.values[name]) <= OWN_ZERO_DEG:
             as_drawn.values[name] = problem.unknowns[name].drawn
             spreads.pop(name, None)
-    as_drawn.regain(spreads)
+    as_drawn.regain(spreads, rounds=4)  # only its misfit is wanted
     return as_drawn
 
 

@@ -23,10 +23,11 @@ from .parameters import FREE, unknowns
 from .preparation import prepare
 from .problem import Problem
 from .remarks import explain_failure
-from .selection import Choice, choose
-from .series import Series
+from .selection import Choice, choose, weigh_loadings
+from .series import Series, take_up_deg
 
 MOST_ROWS = 200_000  # of each file; more add time but no accuracy that a bench can use
+LEAST_TAKE_UP_DEG = 0.3  # once the backlash is known, and that there is no play
 DIRECTION = (
     "_direction"  # after a channel's name in `fix`: 1 if it counts as the manual says, -1 if backwards
 )
@@ -143,6 +144,9 @@ def _settle(everything: Choice, fixed: Mapping[str, float]) -> tuple[Choice, lis
     if _widen(problem):
         problem.regain(everything.spreads())
     choice = choose(everything, problem.linear(everything.spreads()))
+    if choice.fits("play") and _reloaded(choice):  # which is clearer now that less is fitted
+        problem.refine(everything.spreads())
+        choice = choose(everything, problem.linear(everything.spreads()))
     choice = _without_faint_eccentricity(choice)
     for effect in choice.fits("tilt") + choice.fits("lens"):
         # The mm of such a film hold only at the one place where its scale was set.
@@ -154,6 +158,7 @@ def _settle(everything: Choice, fixed: Mapping[str, float]) -> tuple[Choice, lis
     _put_back(problem, everything.spreads().keys() - choice.spreads().keys())
     if not choice.fits("play") and "play" not in fixed:
         problem.load_pins(None)
+        problem.take_up_deg = take_up_deg(abs(problem.values["backlash"]), LEAST_TAKE_UP_DEG)
     problem.regain(choice.spreads())
     undetermined = uncertainty.undetermined(choice, problem.linear(choice.spreads()))
     # A crank sensor that was put on at any angle keeps the zero found for it.
@@ -166,6 +171,20 @@ def _settle(everything: Choice, fixed: Mapping[str, float]) -> tuple[Choice, lis
     if failure := explain_failure(choice, settled):
         raise NoSolution(f"The fit failed, so no rig file was written: {failure}")
     return choice, undetermined
+
+
+def _reloaded(choice: Choice) -> bool:
+    """Change to the loads that fit best with these effects. Returns whether those are other ones."""
+    problem = choice.problem
+    assert problem.loading
+    plain = {name: spread for name, spread in choice.spreads().items() if "_eccentricity_" not in name}
+    left_out = {name: 1.0 for effect in choice.effects for name in effect.names if name not in plain}
+    loading = weigh_loadings(problem, plain, left_out)[0][1]
+    if loading.steady == problem.loading.steady:
+        return False
+    problem.values["play_drag"] = 0.0
+    problem.load_pins(loading)
+    return True
 
 
 def _widen(problem: Problem) -> bool:

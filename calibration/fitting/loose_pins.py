@@ -59,6 +59,11 @@ def loadings(load: Load) -> list[Loading]:
     return found
 
 
+def plainest(options: list[Loading]) -> list[Loading]:
+    """The likeliest two loadings, which differ most: drag alone and gravity alone, unless the file says."""
+    return sorted(options, key=lambda loading: -loading.chance)[:2]
+
+
 class PinModel:
     """One linkage's pins over all that its crank can reach. `columns` names the channels that are wanted."""
 

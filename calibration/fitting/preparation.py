@@ -11,11 +11,9 @@ from ...kinematics.plane import Array, wrap_deg
 from ..readers.measurements import Measurements
 from .breaks import runs_of, without_frozen
 from .camera import View
-from .series import SETTLED_S, Kind, Series, headings
+from .series import SETTLED_S, Kind, Series, headings, take_up_deg
 from .timing import first_look
 
-TAKE_UP_DEG = 3.0  # after a reversal, the crank may not yet be following the motor
-TAKE_UP_BACKLASHES = 1.5  # the same for a rig whose backlash is known to be large
 JITTER_DEG = 1.0  # of a crank sensor, which is no reversal
 SLIP_DEG = 6  # a spread between crank and motor that backlash and eccentricity do not explain
 REST_ROWS = 10  # so many rows at one motor angle are a rest
@@ -82,7 +80,8 @@ def _prepare(
 
     known = np.isfinite(clock)
     data = np.column_stack([table[column] for column in columns])
-    series = Series(source, suffix, kind, clock, np.zeros(len(clock)), columns, data, View.of(rig), log)
+    still = np.zeros(len(clock))
+    series = Series(source, suffix, kind, clock, still, still + np.inf, columns, data, View.of(rig), log)
     series = series.rows(known)
     if kind in ("motor", "crank") and "t_s" in table and len(series.clock) > 2:
         series = _undelayed(source.recorded_with or rig, series, table["t_s"][known])
@@ -157,27 +156,29 @@ def _undelayed(rig: RigFile, series: Series, t: Array) -> Series:
 
 
 def _with_headings(series: Series) -> Series:
-    """With the way that the crank turns, and without the readings just after each reversal."""
+    """With the way that the crank turns, and how far it has turned that way."""
     steady = through_backlash(np.unwrap(series.clock, period=360), JITTER_DEG, series.clock[0])
     heading, gone = headings(steady)
     first_heading = heading[np.abs(heading).argmax()] or 1.0
     reversed_yet = np.cumsum(heading == -first_heading) > 0
-    keep = ~reversed_yet | (gone >= TAKE_UP_DEG)
+    gone = np.where(reversed_yet, gone, np.inf)
     series = replace(series, heading=np.where(heading == 0, first_heading, heading))
-    return series.rows(keep) if keep.mean() > 0.8 else series
+    return replace(series, gone_deg=gone) if (gone < take_up_deg(0.0)).mean() < 0.2 else series
 
 
 def _settled(series: Series, rig: RigFile) -> Series:
-    """Without the readings taken while backlash closes, and with each rest counted once."""
+    """With the way that the motor turns and how far it has, and with each rest counted once."""
     heading, gone = headings(series.clock)
     both_ways = (heading > 0).any() and (heading < 0).any()
-    keep = gone >= max(TAKE_UP_DEG, TAKE_UP_BACKLASHES * rig.settings.motor.backlash)
-    if not both_ways or keep.mean() < 0.5:  # nothing to take up, or too few rows would be left
+    if (
+        not both_ways or (gone >= take_up_deg(rig.settings.motor.backlash)).mean() < 0.5
+    ):  # nothing to take up, or too few rows would be left
         first_heading = heading[np.abs(heading).argmax()]
         heading = np.where(heading == 0, first_heading, heading)
-        keep = np.ones(len(heading), bool)
+        gone = series.gone_deg
 
     # A rest keeps its last row, which is given each channel's latest reading.
+    keep = np.ones(len(heading), bool)
     data = series.data.copy()
     edges = np.flatnonzero(np.diff(series.clock, prepend=np.nan, append=np.nan) != 0)
     rests = np.diff(edges) >= REST_ROWS
@@ -185,4 +186,4 @@ def _settled(series: Series, rig: RigFile) -> Series:
         latest = end - 1 - np.isfinite(data[start:end])[::-1].argmax(axis=0)
         data[end - 1] = data[latest, np.arange(data.shape[1])]
         keep[start : end - 1] = False
-    return replace(series, heading=heading, data=data).rows(keep)
+    return replace(series, heading=heading, gone_deg=gone, data=data).rows(keep)

@@ -10,13 +10,13 @@ from ...controller import RigFile
 from ...controller.runlog import Readings
 from ...controller.sensors.channels import column_sensors, predict
 from ...kinematics import InputError, Linkage
-from ...kinematics.least_squares import improving_step
+from ...kinematics.least_squares import DAMPINGS, damped_change, improving_step
 from ...kinematics.plane import Array
 from .linear import Linear
 from .loose_pins import Loading, PinModel, shifted
 from .noise import LEAST, Noise, fit_noise, rough_noise
 from .parameters import FREE, Unknown, of_play
-from .series import NUDGE_DEG, Series, Values
+from .series import NUDGE_DEG, Series, Values, take_up_deg
 
 Spreads = Mapping[str, float]  # the parameters to move, each with how far from its drawn value it may lie
 
@@ -26,6 +26,8 @@ OUTLIER_CHANCE = 2e-5  # that a sound reading is taken for an outlier
 CAUCHY_SIGMAS = 3  # the miss at which a reading has half its weight, while the fit is still far off
 TRACE_MM = 1e-3  # of play, to find where pins would cross before any has been fitted
 MOST_CROSSING = 0.2  # share of a series that may be set aside for that
+UPSET_SIGMAS = 4
+MOST_DRAG_CHANGE = 0.2  # of its logarithm in one step, since its slopes hold no further
 KEPT = 16  # linkages, since most steps of a derivative leave the dimensions as they are
 
 # A step that lowers chi-square by less than this ends a stage. A fall of 1 is a move of one standard error.
@@ -51,7 +53,8 @@ class Problem:
         self.series = series
         self.unknowns = unknowns
         self.values = {name: values.get(name, unknown.drawn) for name, unknown in unknowns.items()}
-        self.present = [np.isfinite(one.data) for one in series]
+        self.take_up_deg = take_up_deg(rig.settings.motor.backlash)
+        self.present = self._usable()
         self.count = sum(int(present.sum()) for present in self.present)
         self.few = self.count < FEW
         self.widening = 1.0
@@ -85,7 +88,7 @@ class Problem:
     def load_pins(self, loading: Loading | None) -> None:
         """Put the pins under some loads, and set aside the readings in which one crosses its hole."""
         self.loading = loading
-        self.present = [np.isfinite(one.data) for one in self.series]
+        self.present = self._usable()
         if loading is None:
             return
         pins = self.pin_model()
@@ -199,9 +202,9 @@ class Problem:
         # A reading on the edge of being an outlier may go in and out for ever.
         return self.regain(spreads)
 
-    def regain(self, spreads: Spreads) -> bool:
+    def regain(self, spreads: Spreads, rounds: int = REGAIN_ROUNDS) -> bool:
         """Refit with the weights as they are. Returns whether it settled."""
-        return any(self._step(spreads) < ROUGH_FALL for _ in range(REGAIN_ROUNDS))
+        return any(self._step(spreads) < ROUGH_FALL for _ in range(rounds))
 
     def reweigh(self) -> None:
         """Estimate the noise afresh, and leave out the outliers."""
@@ -231,6 +234,9 @@ class Problem:
     def _start_caches(self) -> None:
         self._linkages = functools.lru_cache(maxsize=KEPT)(self._new_linkage)
         self._pin_models = functools.lru_cache(maxsize=KEPT)(self._new_pin_model)
+
+    def _usable(self) -> list[Array]:
+        return [np.isfinite(one.data) & (one.gone_deg >= self.take_up_deg)[:, None] for one in self.series]
 
     def _dimensions(self, values: Values) -> tuple[float, ...]:
         return tuple(values[name] for name in self._dimension_names)
@@ -270,15 +276,23 @@ class Problem:
         start = np.array([self.values[name] for name in names])
         expected = start - self.offsets(spreads)
 
+        # A step moves where pins cross their holes. The few readings that this upsets must not block it.
+        now = self.whitened(self.residuals())
+        most = np.maximum(np.abs(now), UPSET_SIGMAS / self.widening) if self.loading else np.inf
+
         def misses_at(values: Array) -> Array:
             try:
                 misses = self.whitened(self.residuals(self.values | dict(zip(names, values.tolist()))))
             except InputError:  # a length went negative
                 return np.array([np.inf])
-            return np.append(misses, tie * (values - expected))
+            return np.append(np.clip(misses, -most, most), tie * (values - expected))
 
         jacobian = self.jacobian(self.slopes(names))
-        step = improving_step(misses_at, start, slopes=np.vstack([jacobian, np.diag(tie)]))
+        slopes = np.vstack([jacobian, np.diag(tie)])
+        misses = np.append(now, tie * (start - expected))
+        if self.loading and "play_drag" in names:
+            _hold_back(slopes, misses, names.index("play_drag"), MOST_DRAG_CHANGE)
+        step = improving_step(misses_at, start, misses=misses, slopes=slopes)
         self.values |= dict(zip(names, step.values.tolist()))
         if self.count < 20 * len(names):
             strengths = np.linalg.svd(jacobian / tie, compute_uv=False) ** 2
@@ -286,6 +300,14 @@ class Problem:
         else:
             self.absorbed = len(names)
         return step.fall
+
+
+def _hold_back(slopes: Array, misses: Array, index: int, most: float) -> None:
+    """Make one parameter's slopes so much steeper that a step changes it by no more than `most`."""
+    size = np.linalg.norm(slopes, axis=0)
+    scaled = slopes / size
+    change = damped_change(scaled.T @ scaled, scaled.T @ misses, DAMPINGS[0])[index] / size[index]
+    slopes[:, index] *= max(1.0, abs(change) / most)
 
 
 def _cauchy_weighted(noise: Noise, residuals: Array) -> Noise:

@@ -113,15 +113,20 @@ def ways_to_have(choice: Choice, linear: Linear, effect: Effect) -> Iterator[tup
         yield log_odds, estimate
 
 
-def weigh_loadings(problem: Problem, spreads: Mapping[str, float]) -> list[tuple[float, Loading, Estimate]]:
-    """Each loading, the likeliest first, between the log-odds on it against no play and its fit."""
+def weigh_loadings(
+    problem: Problem, spreads: Mapping[str, float], left_out: Mapping[str, float] | None = None
+) -> list[tuple[float, Loading, Estimate]]:
+    """Each loading, the likeliest first, between the log-odds on it against no play and its fit.
+
+    The parameters that are `left_out` count as drawn, wherever they now stand.
+    """
     options = loadings(problem.rig.settings.load)
     others = {name: spread for name, spread in spreads.items() if not of_play([name])}
     # Linear about no play, so that each loading is judged alone.
     with_play = problem.values
     problem.values = with_play | dict.fromkeys(of_play(with_play), 0.0)
     columns = {str(index): column for index, column in enumerate(_play_columns(problem, options))}
-    linear = problem.linear(others, columns)
+    linear = problem.linear({**(left_out or {}), **others}, columns)
     problem.values = with_play
 
     without = linear.estimate(others).evidence

@@ -17,6 +17,8 @@ from .timing import HARMONICS, Turns, harmonics
 Values = Mapping[str, float]
 Kind = Literal["motor", "crank", "steady", "timed"]
 NUDGE_DEG = 1e-3  # for slopes by crank angle
+TAKE_UP_DEG = 3.0  # while backlash and play are not known yet
+TAKE_UP_BACKLASHES = 1.5
 SETTLED_S = 0.3  # before a slow sensor's reading is of the standing rig
 _TERMS = [f"{number}_{term}" for number in range(1, HARMONICS + 1) for term in ("sin", "cos")]
 UNEVEN_NAMES = [f"film_uneven{term}" for term in _TERMS]
@@ -40,6 +42,7 @@ class Series:
     kind: Kind
     clock: Array
     heading: Array  # +1 or -1 while the clock's angle rises or falls
+    gone_deg: Array  # since it last reversed; infinite where that does not matter
     columns: tuple[str, ...]
     data: Array  # a row for each reading, a column for each channel
     view: View
@@ -84,7 +87,13 @@ class Series:
 
     def rows(self, index: Array | slice) -> "Series":
         """With only the rows that an index picks."""
-        return replace(self, clock=self.clock[index], heading=self.heading[index], data=self.data[index])
+        return replace(
+            self,
+            clock=self.clock[index],
+            heading=self.heading[index],
+            gone_deg=self.gone_deg[index],
+            data=self.data[index],
+        )
 
     def thinned(self, most: int) -> "Series":
         """With at most so many rows."""
@@ -188,6 +197,11 @@ def rescaled(series: Series, units_per_mm: float) -> Series:
     """With the camera's readings taken to have so many of the file's units to a mm."""
     factor = np.where(np.isin(series.columns, ("x_mm", "y_mm")), series.pen_scale / units_per_mm, 1.0)
     return replace(series, data=series.data * factor, pen_scale=units_per_mm)
+
+
+def take_up_deg(backlash_deg: float, least_deg: float = TAKE_UP_DEG) -> float:
+    """How far after a reversal the readings are of no use, since backlash and play are being taken up."""
+    return max(least_deg, TAKE_UP_BACKLASHES * backlash_deg)
 
 
 def headings(motor_deg: Array) -> tuple[Array, Array]:
