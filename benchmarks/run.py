@@ -7,7 +7,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-PARTS = ("speed", "board", "pi", "grbl_noise", "scaling", "design", "calibration_accuracy", "physical_logs", "diagnosis")
+PARTS = (
+    "speed",
+    "board",
+    "pi",
+    "grbl_noise",
+    "scaling",
+    "design",
+    "calibration_accuracy",
+    "physical_logs",
+    "diagnosis",
+)
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

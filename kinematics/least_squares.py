@@ -86,3 +86,11 @@ def improving_step(
         if after <= before:
             return Step(trial, trial_misses, before - after)
     return Step(values, misses, 0.0)
+
+
+def hold_back(slopes: Array, misses: Array, index: int, most: float) -> None:
+    """Make one parameter's slopes so much steeper that a step changes it by no more than `most`."""
+    size = np.linalg.norm(slopes, axis=0)
+    scaled = slopes / size
+    change = damped_change(scaled.T @ scaled, scaled.T @ misses, DAMPINGS[0])[index] / size[index]
+    slopes[:, index] *= max(1.0, abs(change) / most)

@@ -23,7 +23,7 @@ from .parameters import FREE, unknowns
 from .preparation import prepare
 from .problem import Problem
 from .remarks import explain_failure
-from .selection import Choice, choose, weigh_loadings
+from .selection import Choice, choose, second_look, weigh_loadings
 from .series import Series, take_up_deg
 
 MOST_ROWS = 200_000  # of each file; more add time but no accuracy that a bench can use
@@ -143,10 +143,10 @@ def _settle(everything: Choice, fixed: Mapping[str, float]) -> tuple[Choice, lis
             problem.refine(everything.spreads())
     if _widen(problem):
         problem.regain(everything.spreads())
-    choice = choose(everything, problem.linear(everything.spreads()))
+    choice = _chosen(everything)
     if choice.fits("play") and _reloaded(choice):  # which is clearer now that less is fitted
         problem.refine(everything.spreads())
-        choice = choose(everything, problem.linear(everything.spreads()))
+        choice = _chosen(everything)
     choice = _without_faint_eccentricity(choice)
     for effect in choice.fits("tilt") + choice.fits("lens"):
         # The mm of such a film hold only at the one place where its scale was set.
@@ -160,7 +160,7 @@ def _settle(everything: Choice, fixed: Mapping[str, float]) -> tuple[Choice, lis
         problem.load_pins(None)
         problem.take_up_deg = take_up_deg(abs(problem.values["backlash"]), LEAST_TAKE_UP_DEG)
     problem.regain(choice.spreads())
-    undetermined = uncertainty.undetermined(choice, problem.linear(choice.spreads()))
+    undetermined = uncertainty.undetermined(choice)
     # A crank sensor that was put on at any angle keeps the zero found for it.
     _put_back(problem, [name for name in undetermined if choice.spread(name) < FREE])
     choice = replace(choice, basic=[name for name in choice.basic if name not in undetermined])
@@ -171,6 +171,14 @@ def _settle(everything: Choice, fixed: Mapping[str, float]) -> tuple[Choice, lis
     if failure := explain_failure(choice, settled):
         raise NoSolution(f"The fit failed, so no rig file was written: {failure}")
     return choice, undetermined
+
+
+def _chosen(everything: Choice) -> Choice:
+    linear = everything.problem.linear(everything.spreads())
+    choice = choose(everything, linear)
+    if second_look(choice, linear):
+        return choose(everything, everything.problem.linear(everything.spreads()))
+    return choice
 
 
 def _reloaded(choice: Choice) -> bool:

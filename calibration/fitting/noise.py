@@ -8,6 +8,8 @@ from ...kinematics.least_squares import TINY
 from ...kinematics.plane import Array
 
 LEAST = 1e-5  # mm or degrees; no reading is taken to be better
+OUTLIER_CHANCE = 2e-5  # that a sound reading is taken for an outlier
+CAUCHY_SIGMAS = 3  # the miss at which a reading has half its weight, while the fit is still far off
 SIGMAS_PER_MEDIAN = 1.48  # a Gaussian's standard deviation over the median of its absolute values
 ENOUGH_ROWS = 3000  # tell the noise to about 1%
 LEAST_ROWS = 40  # with fewer, a channel's own noise cannot be told from the shared part
@@ -98,3 +100,18 @@ def _at_least(matrix: Array, target: Array, least: Array) -> Array:
         x[worst] = least[worst]
         free[worst] = False
     return x
+
+
+def cauchy_weighted(noise: Noise, residuals: Array) -> Noise:
+    """With each row weighted down by its worst miss."""
+    worst = (noise.whiten(residuals) ** 2).max(axis=1, keepdims=True)
+    return Noise(noise.own, 0.0, noise.gain, noise.seen / np.sqrt(1 + worst / CAUCHY_SIGMAS**2))
+
+
+def outlier_limits(present: Array) -> Array:
+    """For each row, the chi-square above which it is an outlier, given how many channels it has."""
+    from scipy.special import chdtri
+
+    by_channels = chdtri(np.arange(1, present.shape[1] + 1), OUTLIER_CHANCE)
+    channels = np.maximum(present.sum(axis=1), 1)
+    return np.asarray(by_channels[channels - 1])

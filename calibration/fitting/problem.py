@@ -10,11 +10,11 @@ from ...controller import RigFile
 from ...controller.runlog import Readings
 from ...controller.sensors.channels import column_sensors, predict
 from ...kinematics import InputError, Linkage
-from ...kinematics.least_squares import DAMPINGS, damped_change, improving_step
+from ...kinematics.least_squares import hold_back, improving_step
 from ...kinematics.plane import Array
 from .linear import Linear
 from .loose_pins import Loading, PinModel, shifted
-from .noise import LEAST, Noise, fit_noise, rough_noise
+from .noise import LEAST, Noise, cauchy_weighted, fit_noise, outlier_limits, rough_noise
 from .parameters import FREE, Unknown, of_play
 from .series import NUDGE_DEG, Series, Values, take_up_deg
 
@@ -22,8 +22,6 @@ Spreads = Mapping[str, float]  # the parameters to move, each with how far from 
 
 FEW = 60  # with fewer readings than this, none can safely be called an outlier
 LEAST_WITH_FEW = 0.003  # mm or degrees; so few readings cannot prove a channel to be better
-OUTLIER_CHANCE = 2e-5  # that a sound reading is taken for an outlier
-CAUCHY_SIGMAS = 3  # the miss at which a reading has half its weight, while the fit is still far off
 TRACE_MM = 1e-3  # of play, to find where pins would cross before any has been fitted
 MOST_CROSSING = 0.2  # share of a series that may be set aside for that
 UPSET_SIGMAS = 4
@@ -188,7 +186,7 @@ class Problem:
             residuals = self.residuals()
             self.noises = self._rough_noises(residuals)
             if not self.few:
-                self.noises = [_cauchy_weighted(noise, part) for noise, part in zip(self.noises, residuals)]
+                self.noises = [cauchy_weighted(noise, part) for noise, part in zip(self.noises, residuals)]
             if self._step(spreads) < APPROACH_FALL:
                 break
 
@@ -216,7 +214,7 @@ class Problem:
             noise = self.noises[index]
             gain = -gains[index]
             floor = self._floor(series)
-            limit = _outlier_limits(present)
+            limit = outlier_limits(present)
             # Rough noise knows nothing of the shared part, so it is first given more room.
             rooms = (1, 1) if noise.gain.any() else (3, 1, 1)
             for room in rooms:
@@ -291,7 +289,7 @@ class Problem:
         slopes = np.vstack([jacobian, np.diag(tie)])
         misses = np.append(now, tie * (start - expected))
         if self.loading and "play_drag" in names:
-            _hold_back(slopes, misses, names.index("play_drag"), MOST_DRAG_CHANGE)
+            hold_back(slopes, misses, names.index("play_drag"), MOST_DRAG_CHANGE)
         step = improving_step(misses_at, start, misses=misses, slopes=slopes)
         self.values |= dict(zip(names, step.values.tolist()))
         if self.count < 20 * len(names):
@@ -300,26 +298,3 @@ class Problem:
         else:
             self.absorbed = len(names)
         return step.fall
-
-
-def _hold_back(slopes: Array, misses: Array, index: int, most: float) -> None:
-    """Make one parameter's slopes so much steeper that a step changes it by no more than `most`."""
-    size = np.linalg.norm(slopes, axis=0)
-    scaled = slopes / size
-    change = damped_change(scaled.T @ scaled, scaled.T @ misses, DAMPINGS[0])[index] / size[index]
-    slopes[:, index] *= max(1.0, abs(change) / most)
-
-
-def _cauchy_weighted(noise: Noise, residuals: Array) -> Noise:
-    """With each row weighted down by its worst miss."""
-    worst = (noise.whiten(residuals) ** 2).max(axis=1, keepdims=True)
-    return Noise(noise.own, 0.0, noise.gain, noise.seen / np.sqrt(1 + worst / CAUCHY_SIGMAS**2))
-
-
-def _outlier_limits(present: Array) -> Array:
-    """For each row, the chi-square above which it is an outlier, given how many channels it has."""
-    from scipy.special import chdtri
-
-    by_channels = chdtri(np.arange(1, present.shape[1] + 1), OUTLIER_CHANCE)
-    channels = np.maximum(present.sum(axis=1), 1)
-    return np.asarray(by_channels[channels - 1])

@@ -1,5 +1,6 @@
 """Decides which effects the readings call for, and how roughly the linkage was built."""
 
+import copy
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from .problem import Problem
 ROUGHNESS = {1.0: 0.6, 2.0: 0.2, 4.0: 0.13, 8.0: 0.07}
 FIRST_ROUGHNESS = 4.0
 CALLED_FOR = math.log(50)  # the odds, as a logarithm, from which an effect is fitted
+BEYOND_DOUBT = 300.0  # odds, as a logarithm, that no second look is going to overturn
 PLAUSIBLE = math.log(20)  # the odds within which a larger size is preferred to the likeliest
 
 
@@ -86,6 +88,25 @@ def choose(choice: Choice, linear: Linear) -> Choice:
             log_odds, size = _odds(choice, linear, effect)
             choice = choice.with_size(effect, size if log_odds >= CALLED_FOR else None)
     return with_best_roughness(choice, linear)[0]
+
+
+def second_look(choice: Choice, linear: Linear) -> bool:
+    """Refit without a doubtful flaw of the camera. Returns whether it can go, and then keeps that fit.
+
+    `linear` holds only near the fit, which may have slid a long way where a flaw and a length look alike.
+    """
+    for effect in choice.fits("lens") + choice.fits("tilt"):
+        if _odds(choice, linear, effect)[0] > BEYOND_DOUBT:
+            continue
+        plainer = replace(choice, problem=copy.copy(choice.problem)).with_size(effect, None)
+        problem = plainer.problem
+        left_out = {name for each in choice.effects for name in each.names} - plainer.spreads().keys()
+        problem.values = problem.values | {name: problem.unknowns[name].drawn for name in left_out}
+        problem.regain(plainer.spreads())
+        if _odds(plainer, problem.linear(choice.spreads()), effect)[0] < CALLED_FOR:
+            choice.problem.values = problem.values
+            return True
+    return False
 
 
 def with_best_roughness(choice: Choice, linear: Linear) -> tuple[Choice, float]:

@@ -1,5 +1,6 @@
 """What the readings determine, how well, and whether the model explains them."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -45,9 +46,13 @@ def _covariance(jacobian: Array, spread: Array) -> Array:
     return np.asarray(scaled @ scaled.T)
 
 
-def undetermined(choice: Choice, linear: Linear) -> list[str]:
+def undetermined(choice: Choice) -> list[str]:
     """Sets aside, worst first, each parameter of which the readings alone tell next to nothing."""
     problem = choice.problem
+    # A length that only weighs on the pins is not measured by that: the masses are too roughly known.
+    tight = copy.copy(problem)
+    tight.values = problem.values | dict.fromkeys(of_play(problem.values), 0.0)
+    linear = tight.linear(choice.spreads())
     of_effects = {name: spread for name, spread in choice.spreads().items() if name not in choice.basic}
     kept = list(choice.basic)
     while kept:

@@ -216,6 +216,7 @@ def test_calibration_shows_which_bar_of_an_exact_linkage_is_off(name, bar):
         found = calibrate(rig, fix={"frame": None} if name in ("peaucellier", "hart") else None)
     assert max(drawn, key=lambda key: abs(found.parameters[key].value - drawn[key])) == bar
     assert found.parameters[bar].value == pytest.approx(drawn[bar] + 0.4, abs=0.1)
+    assert not any("lens" in note or "off square" in note for note in found.notes)
     assert name == "sarrus" or found.advice[0].width_after_mm < 0.15 * found.line.width_mm
 
 
