@@ -52,6 +52,11 @@ def calibrated(
         limits = Limits(new)
         for deg in (*working_deg, new.home_deg):
             limits.check_reach(deg)
+        if (ends := limits.line_ends_mm) != (0, new.line.length_mm):
+            notes.append(
+                f"Making up for the play takes the crank further, so within its travel the pen now goes from "
+                f"{ends[0]:.2f} to {ends[1]:.2f} mm of the line's {new.line.length_mm:.2f}."
+            )
     except InputError as error:
         notes.append(f"As built, home or the working range is out of reach; narrow it. {error}")
     return new

@@ -16,11 +16,14 @@ from .loose_pins import Loading, loadings, plainest
 from .noise import LEAST, Noise, rough_noise
 from .parameters import of_play, unknowns
 from .problem import Problem
-from .selection import Choice, weigh_loadings, with_best_roughness
+from .selection import FEWEST_TO_CHOOSE, Choice, weigh_loadings, with_best_roughness
 from .series import Series, rescaled
 
 COARSE_ROWS = 400  # of each series, while the fit is still far off
 HOPELESS = 4  # a guess that misses by this many times as much as another is given up
+EVERYDAY_SHARE = 0.15  # of the logarithm of the odds against an odd reading: one film in ten is mirrored
+UNSETTLING = 0.4  # odds
+OTHER_LINKAGE_MM = 0.1
 UNIT_TOLERANCE = 0.03  # share by which a film's scale may miss a unit of length and still be taken for it
 
 
@@ -31,6 +34,19 @@ class Rival(NamedTuple):
     by_readings: float
     overall: float  # with what it has to assume
     change_mm: dict[str, float]  # in each dimension
+
+    @property
+    def weight(self) -> float:
+        """The share of its squared changes that goes into the variances."""
+        # The plainer reading is chosen far more firmly than benches bear out.
+        everyday = math.exp(min(self.by_readings + EVERYDAY_SHARE * (self.overall - self.by_readings), 0.0))
+        cautious = uncertainty.CAUTION * math.exp(self.overall)
+        return min(max(cautious, everyday if everyday > UNSETTLING else 0.0), 0.5)
+
+    @property
+    def unsettles(self) -> bool:
+        """Whether it is so likely, and so different, that no advice can be given."""
+        return self.weight > UNSETTLING and max(map(abs, self.change_mm.values())) > OTHER_LINKAGE_MM
 
 
 class Chosen(NamedTuple):
@@ -47,6 +63,8 @@ def best_start(
 ) -> Chosen:
     """The plainest reading of a series, unless another fits clearly better."""
     options = starts(rig, series, flips)
+    if np.isfinite(series.data).sum() < FEWEST_TO_CHOOSE:
+        options = options[:1]
     if len(options) == 1 and series.source.pen_unit is not None:
         return Chosen(options[0].series, options[0].values, [])
     fits = [(start, _first_fit(rig, start, fixed)) for start in options]
@@ -69,7 +87,7 @@ def best_start(
     for index, (start, choice) in enumerate(fits):
         if index != winner:
             change = {
-                name: choice.problem.values[name] - problem.values[name] for name in lengths_mm(rig.linkage)
+                name: choice.problem.values[name] - problem.values[name] for name in rig.linkage.dimensions()
             }
             odds = evidences[index] - evidences[winner], overall[index] - overall[winner]
             rivals.append(Rival(start.series.flipped ^ best.series.flipped, *odds, change))

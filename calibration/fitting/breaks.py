@@ -20,6 +20,8 @@ FROZEN_FACTOR = 8
 NEIGHBOURS = 3
 LEAST_FROZEN_DEG = 10.0  # of the motor; a sound rig stands still for as long as backlash and play take
 LEAST_MISSED_COUNTS = 10
+STILL_SHARE = 0.004  # of the readings' span, within which a rig stands still
+LEAST_STILL_SHARE = 0.04  # of the rows; a pen lingers for fewer where it turns round
 
 
 def runs_of(source: Measurements, notes: list[str]) -> list[Measurements]:
@@ -47,6 +49,29 @@ def runs_of(source: Measurements, notes: list[str]) -> list[Measurements]:
         replace(source, columns={name: values[start:end] for name, values in source.columns.items()})
         for start, end in spans
     ]
+
+
+def while_moving(source: Measurements, columns: tuple[str, ...], notes: list[str]) -> Measurements:
+    """A film with no log beside it, without any time at either end in which the rig stands still."""
+    data = np.column_stack([source.columns[column] for column in columns])
+    whole = np.flatnonzero(np.isfinite(data).all(axis=1))
+    if len(whole) < 1 / LEAST_STILL_SHARE:
+        return source
+    data = data[whole]
+    near = STILL_SHARE * np.ptp(np.percentile(data, [5, 95], axis=0), axis=0).max()
+    still = []
+    for from_end in (data, data[::-1]):
+        moved = np.abs(from_end - np.median(from_end[:LEAST_FROZEN_ROWS], axis=0)).max(axis=1) > near
+        count = int((moved[1:] & moved[:-1]).argmax())  # two in a row, since one may be wild
+        still.append(count if count > max(LEAST_STILL_SHARE * len(data), 2 * LEAST_FROZEN_ROWS) else 0)
+    if not any(still) or sum(still) > len(data) - LEAST_RUN_ROWS:
+        return source
+    kept = slice(whole[still[0]], whole[-1 - still[1]] + 1)
+    notes.append(
+        f"{source.name}: nothing moves in its first {still[0]} and last {still[1]} readings, as if the motor "
+        "were off or the sensor froze; those are left out."
+    )
+    return replace(source, columns={name: values[kept] for name, values in source.columns.items()})
 
 
 def without_frozen(

@@ -50,7 +50,7 @@ def conclude(
     names, covariance = uncertainty.total_covariance(choice, undetermined, linear)
     for _, rival in rivals:
         change = np.array([rival.change_mm.get(name, 0.0) for name in names])
-        covariance += min(uncertainty.CAUTION * np.exp(rival.overall), 0.5) * np.outer(change, change)
+        covariance += rival.weight * np.outer(change, change)
     sigmas = dict(zip(spreads, np.sqrt(np.diag(covariance)).tolist()))
     parameters = _parameters(problem, sigmas, undetermined)
 
@@ -72,7 +72,7 @@ def conclude(
     advice: list[Advice] = []
     pair: AdvicePair | None = None
     if _shape_is_known(problem, spreads, undetermined):
-        if not any(doubtful_directions(rival) for _, rival in rivals):
+        if not any(doubtful_directions(rival) or rival.unsettles for _, rival in rivals):
             advice, pair = adviser.advise(ADVICE_ERRORS * build_error_mm(problem.rig.linkage))
         notes += _if_play_limits(built)
     return Calibration(

@@ -46,7 +46,10 @@ def _of_sensors(problem: Problem, series: Series) -> Iterator[str]:
     name = series.source.name
     for column in sorted(series.flipped):
         if column == "y_mm":
-            yield f"{name}: the camera's image is mirrored; the fit allows for that."
+            yield (
+                f"{name}: the camera's image is mirrored, or else [linkage] assembly is the wrong one; the "
+                "fit allows for a mirror."
+            )
         else:
             yield f"{name}: the {channel_of(column)} sensor counts backwards; the fit allows for that."
     zeros = {}
@@ -62,10 +65,19 @@ def _of_sensors(problem: Problem, series: Series) -> Iterator[str]:
 
 def _of_rival(series: Series, rival: Rival) -> Iterator[str]:
     name = series.source.name
-    if "y_mm" in rival.differs_in and "y_mm" not in series.flipped and rival.by_readings > -EQUALLY_GOOD:
+    if "y_mm" in rival.differs_in and rival.by_readings > -EQUALLY_GOOD:
+        link, change = max(rival.change_mm.items(), key=lambda each: abs(each[1]))
+        other, taken = ("an unmirrored", "is") if "y_mm" in series.flipped else ("a mirrored", "is not")
+        follows = (
+            "The errors span both, and no advice is given"
+            if rival.unsettles
+            else "The errors and advice assume so"
+        )
         yield (
-            f"{name}: a mirrored image of other lengths would fit as well. The plainer reading is taken, "
-            "that it is not mirrored; --mirror or --no-mirror settles it."
+            f"{name}: {other} image would fit as well, with other lengths ({link} {change:+.1f} mm). The "
+            f"plainer reading is taken, that it {taken} mirrored. {follows}. Give --mirror if y counts "
+            "downwards, or else --no-mirror; and see that [linkage] assembly is right, since the other one "
+            "looks like a mirror."
         )
     for channel in doubtful_directions(rival):
         yield (
@@ -131,7 +143,7 @@ def _of_effect(problem: Problem, effect: Effect) -> str | None:
         if effect.chance == 1:  # a magnetic sensor always is, a little
             return None
         found = f"the {channel} sensor is off centre, by up to {size:.2f} deg"
-    return f"{series.source.name}: {found}; the fit allows for that."
+    return f"{series.source.name}: it looks as if {found}; the fit allows for that."
 
 
 def _of_rough_build(problem: Problem, parameters: Mapping[str, Parameter]) -> Iterator[str]:

@@ -30,7 +30,7 @@ WILD_DEG = 20  # a larger miss counts only as this much
 # The odds against each odd thing that a guess may assume, as logarithms. A Hoecken's mirror image is another
 # Hoecken's path, so a mirror has to be beyond doubt.
 MIRRORED = 15.0
-CRANK_BACKWARDS = 4.0
+CRANK_BACKWARDS = 13.0  # on a Hoecken it looks just like a mirror, and is about as common
 OWN_ZERO = 2.0
 HOME_FAR_OFF = 15.0
 SENSOR_BACKWARDS = 1.5

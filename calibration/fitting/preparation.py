@@ -9,7 +9,7 @@ from ...controller.sensors.channels import column_sensors, predict, through_back
 from ...kinematics import InputError
 from ...kinematics.plane import Array, wrap_deg
 from ..readers.measurements import Measurements
-from .breaks import runs_of, without_frozen
+from .breaks import runs_of, while_moving, without_frozen
 from .camera import View
 from .series import SETTLED_S, Kind, Series, headings, take_up_deg
 from .timing import first_look
@@ -46,6 +46,8 @@ def _prepare(
     columns = tuple(usable_columns(rig, source.columns))
     if "x_mm" in columns and "y_mm" not in columns:
         columns = tuple(column for column in columns if column != "x_mm")
+    if columns and not logs and _motor_deg(source) is None and "crank_deg" not in columns:
+        source = while_moving(source, columns, notes)
     table = without_frozen(rig, source, columns, _motor_deg(source), notes)
     if "x_mm" in columns:  # half a point is no point
         whole = np.isfinite(table["x_mm"]) & np.isfinite(table["y_mm"])

@@ -34,6 +34,10 @@ def explain_failure(choice: Choice, settled: bool) -> str | None:
     fitted = choice.spreads()
     error = build_error_mm(problem.rig.linkage)
     check = "Check the columns and their units, the lengths in the rig file, and its assembly."
+    if len({series.source.name for series in problem.series}) < len(problem.series):
+        check += (
+            " A file was read as several runs of the pen. If they are tracks of other points, remove those."
+        )
     of_the_rig = {*problem.rig.linkage.dimensions(), "crank_zero", "backlash"}
     if not any(name in of_the_rig or "_eccentricity_" in name for name in fitted):
         return (
@@ -83,7 +87,9 @@ def remarks(
     notes = _poorly_known(problem, parameters)
     pattern = structure(problem)
     if pattern.marked:
-        if pattern.by_direction:
+        if problem.loading:
+            guess = "The model of play is only approximate, which may be all that it is"
+        elif pattern.by_direction:
             guess = "They depend on the direction of travel: look for play in a joint"
         else:
             guess = "Look for a bending link, a warped backdrop or a loose sensor"

@@ -18,6 +18,7 @@ from .problem import Problem
 ROUGHNESS = {1.0: 0.6, 2.0: 0.2, 4.0: 0.13, 8.0: 0.07}
 FIRST_ROUGHNESS = 4.0
 CALLED_FOR = math.log(50)  # the odds, as a logarithm, from which an effect is fitted
+FEWEST_TO_CHOOSE = 24  # readings; fewer than this fit any effect, whether the bench has it or not
 BEYOND_DOUBT = 300.0  # odds, as a logarithm, that no second look is going to overturn
 PLAUSIBLE = math.log(20)  # the odds within which a larger size is preferred to the likeliest
 
@@ -179,7 +180,9 @@ def _odds(choice: Choice, linear: Linear, effect: Effect) -> tuple[float, dict[s
     total = float(np.logaddexp.reduce(log_odds))
     if effect.chance == 1 or (effect.kind == "play" and choice.fits("unequal play")):
         total = math.inf
-    elif effect.kind == "unequal play" and not choice.fits("play"):
+    elif choice.problem.count < FEWEST_TO_CHOOSE or (
+        effect.kind == "unequal play" and not choice.fits("play")
+    ):
         total = -math.inf
     plausible = [size for size, each in zip(effect.sizes, log_odds) if each > max(log_odds) - PLAUSIBLE]
     return total, plausible[-1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kinematics import InputError
 from . import formats
-from .header import Header, full_names, read_header
+from .header import Header, full_names, ignored_columns, read_header
 from .headings import Heading, read_heading, unit_named
 from .table import Table
 
@@ -25,13 +25,26 @@ def name_columns(
     `bars` names the linkage's bars, whose angles a column may hold.
     """
     header = read_header(table.above, lambda row: formats.ask(lambda each: each.role_of(row)), bars)
-    if names and any("=" in name for name in names):
-        return _as_picked(names, table, header, bars)
     if names:
-        return _as_named(names, table, header, bars)
+        picks = any("=" in name for name in names)
+        headings = (_as_picked if picks else _as_named)(names, table, header, bars)
+        # A dash in a list of all the columns is the user's own word to skip one.
+        _note_unused(table, headings, 0 if picks else len(names), notes)
+        return headings
     if header is None:
         return _without_header(table, notes)
     return _by_header(table, header, notes)
+
+
+def _note_unused(table: Table, headings: list[Heading], first: int, notes: list[str]) -> None:
+    names = full_names(table)
+    unused = [
+        names[index] or letter_of(index)
+        for index in range(first, table.width)
+        if (index >= len(headings) or headings[index].column is None) and table.has_numbers(index)
+    ]
+    if unused:
+        notes.append(ignored_columns(unused))
 
 
 def _by_header(table: Table, header: Header, notes: list[str]) -> list[Heading]:

@@ -43,9 +43,14 @@ class Header:
             if name and heading.column is None and not name.startswith("expected_")
         ]
         if unused:
-            more = f" and {len(unused) - MOST_LISTED} more" if len(unused) > MOST_LISTED else ""
-            notes.append(f"ignored columns {', '.join(unused[:MOST_LISTED])}{more} (--columns names them).")
+            notes.append(ignored_columns(unused))
         return headings
+
+
+def ignored_columns(names: list[str]) -> str:
+    """The note for columns that are not used."""
+    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
+    return f"ignored columns {', '.join(names[:MOST_LISTED])}{more} (--columns names them)."
 
 
 def assume_t_x_y(notes: list[str]) -> list[Heading]:

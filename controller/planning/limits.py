@@ -123,11 +123,38 @@ class Limits:
         end = self.low if crank_deg < self.low.value else self.high
         if not self.low.value - 1e-9 <= crank_deg <= self.high.value + 1e-9:
             inside = end.value + (0.01 if end is self.low else -0.01)
-            nearest = f"{self.rig.line.along_mm(inside):.3f} mm" if along else f"{inside:.2f} deg"
+            nearest = f"{self._along_in_reach(inside):.3f} mm" if along else f"{inside:.2f} deg"
             raise InputError(
                 f"The crank may go from {self.low.value:.2f} to {self.high.value:.2f} deg ({end.name}); "
                 f"this needs {crank_deg:.2f} deg. The nearest is {nearest}."
             )
+
+    @property
+    def line_ends_mm(self) -> tuple[float, float]:
+        """The line's two ends, drawn in as far as a correction table would push the crank out of reach."""
+        line = self.rig.line
+        ends = [0.0, line.length_mm]
+        for index, crank_deg in enumerate(line.crank_deg):
+            driven = [
+                float(DrivenLine(line, self.rig.settings.correction, way).crank_at(ends[index]))
+                for way in (1, -1)
+            ]
+            beyond = min(driven) < self.low.value or max(driven) > self.high.value
+            if self.rig.settings.correction and beyond and self.low.value <= crank_deg <= self.high.value:
+                ends[index] = self._along_in_reach(
+                    self.low.value if min(driven) < self.low.value else self.high.value
+                )
+        return ends[0], ends[1]
+
+    def _along_in_reach(self, crank_deg: float) -> float:
+        """Where the pen is at one end of the crank's reach, for whichever direction has it further in."""
+        line = self.rig.line
+        places = [
+            float(DrivenLine(line, self.rig.settings.correction, way).along_mm(np.array(crank_deg)))
+            for way in (1, -1)
+        ]
+        middle_mm = line.length_mm / 2
+        return min(places, key=lambda place: abs(place - middle_mm))
 
     def spare_torque(self, crank_deg_s: Array, burden: Array | float) -> Array:
         """N m at the crank that is left for acceleration, beside a path's `burden`."""

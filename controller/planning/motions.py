@@ -139,8 +139,9 @@ class Stroke(Motion):
 
     def _parts(self, limits: Limits, here_deg: float) -> list[Part]:
         line = limits.rig.line
-        start = self.start_mm or 0.0
-        end = line.length_mm if self.end_mm is None else self.end_mm
+        first_mm, last_mm = limits.line_ends_mm
+        start = first_mm if self.start_mm is None else self.start_mm
+        end = last_mm if self.end_mm is None else self.end_mm
         if abs(end - start) < 1e-6:
             raise InputError(f"The stroke starts and ends at {start:g} mm. Give two different positions.")
         ends = [(start, end), (end, start)] if self.cycles else [(start, end)]

@@ -159,3 +159,12 @@ def test_no_row_or_column_is_lost_without_a_note(typed, text, note):
 def test_a_thousands_mark_beside_decimals_holds_for_the_whole_column(typed):
     found = typed('t_s,crank_deg\n0,90.25\n9,"1,080.75"\n14,"1,500"\n')
     assert lists(found)["crank_deg"] == [90.25, 1080.75, 1500]
+
+
+@pytest.mark.parametrize("columns", [["crank=A", "x=B", "y=C"], ["crank", "x", "y"]])
+def test_columns_that_the_users_choice_leaves_out_are_named(tmp_path, columns):
+    (tmp_path / "log.csv").write_text("angle,px,py,rockr\n" + "".join(f"{k},{k}.5,2.5,7\n" for k in range(9)))
+    assert any(
+        "ignored columns rockr" in note
+        for note in read_measurements(tmp_path / "log.csv", columns=columns).notes
+    )

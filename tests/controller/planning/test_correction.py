@@ -109,3 +109,13 @@ def test_moves_by_crank_angle_are_not_corrected():
 def test_a_table_that_cannot_be_followed_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         rigs.rig(correction=TABLE | change)
+
+
+def test_a_table_that_reaches_past_the_travel_shortens_the_whole_stroke():
+    table = {"crank": [90, 270], "ccw": [-0.8] * 4, "cw": [0.8] * 4}
+    rig = rigs.rig(correction=table, motor={"travel": [90, 270]})
+    assert plan(rig, Stroke(cycles=1)).duration_s > 5
+    with pytest.raises(InputError, match="nearest is") as refusal:
+        plan(rig, Stroke(10, 120))
+    nearest = float(str(refusal.value).split()[-2])
+    assert 119 < nearest < 120 and plan(rig, Stroke(10, nearest)).duration_s
