@@ -26,6 +26,8 @@ FORMAT = 1
 BANNER = "# linkrig run log: format "
 OUTCOME = "# outcome: "
 RIG = "# rig: "
+LAST_ROW = "# last row at: "  # seconds, so that a copy that was cut short is known for one
+LAST_ROW_WIDTH = 18
 OUTCOME_WIDTH = 240  # reserved, so that the line can be filled in without moving the rows
 MOST_COPIED_BYTES = 32 << 20  # the temporary folder may be in memory
 _CELL_START = re.compile(r'([,;] *)([=@+"]|-(?![\d.e-]+\]))')
@@ -130,7 +132,7 @@ class LogWriter:
         self._decimals = [6] + [5] * (len(columns) - 1)
         before_outcome = f"{BANNER}{FORMAT}\n{OUTCOME}"
         self._outcome_at = len(before_outcome)
-        lines = [before_outcome + _padded("unfinished")]
+        lines = [before_outcome + _ending("unfinished", "")]
         lines += [f"# {key}: {_comment(value)}" for key, value in about.items()]
         lines += [RIG + _comment(line) for line in rig_text.splitlines() if line.strip()]
         self._head = "\n".join([*lines, ",".join(columns), ""])
@@ -209,7 +211,12 @@ class LogWriter:
 
     def _fill_in(self, file: IO[bytes], outcome: str) -> None:
         file.seek(self._outcome_at)
-        _write(file, _padded(outcome))
+        _write(file, _ending(outcome, f"{self.run.duration_s:.6f}"))
+
+
+def _ending(outcome: str, last_row_s: str) -> str:
+    """The part of the head that is filled in after the run. It is always of the same length."""
+    return f"{_padded(outcome)}\n{LAST_ROW}{last_row_s:<{LAST_ROW_WIDTH}}"
 
 
 def _padded(outcome: str) -> str:

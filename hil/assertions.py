@@ -11,8 +11,11 @@ def assert_passes(result: CheckResult) -> None:
 
 
 def assert_cause(result: CheckResult, cause: str) -> None:
-    """Raise AssertionError unless the check failed with `cause`, such as "backlash", named first."""
+    """Raise AssertionError unless the check failed with `cause`, such as "backlash".
+
+    It may be one of two faults, or one of two causes that the sensors cannot tell apart.
+    """
     __tracebackhide__ = True
-    named = result.diagnosis[0].cause if result.diagnosis else "no fault"
-    if named != cause:
-        raise AssertionError(f"Expected {cause}, but the check found {named}.\n{result}")
+    named = [found.cause for found in result.diagnosis] or ["no fault"]
+    if cause not in named:
+        raise AssertionError(f"Expected {cause}, but the check found {named[0]}.\n{result}")

@@ -24,7 +24,8 @@ def check(
 
     With no source, an open Rig is driven through `motion` (by default two strokes there and back, after
     any stops that the limits need) `cycles` times, or until it fails. `log` keeps the last run's log.
-    `align` first fits a camera's shift and turn. `progress` is called with the seconds done and in all.
+    `align` first fits a camera's shift and turn, and the zeros of the sensors other than the crank's.
+    `progress` is called with the seconds done and in all.
 
     Returns a CheckResult, whether it passed or not. Raises InputError if no limit is set or a file cannot
     be read, and RigFault if a live check is stopped or its driver fails.

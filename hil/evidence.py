@@ -1,5 +1,10 @@
 """A log's readings beside what the rig file predicts for each, sensor delays allowed for."""
 
+import copy
+import math
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
 from ..calibration import Measurements
@@ -8,10 +13,26 @@ from ..controller import RigFile
 from ..controller.drivers import step_doubt_s
 from ..controller.planning.correction import as_the_pen_follows_deg
 from ..controller.runlog import Readings
-from ..controller.sensors.channels import column_sensors, predict, usable_columns
+from ..controller.sensors.channels import column_sensors, difference, predict, usable_columns
 from ..controller.sensors.pen import Pen, measured_pen
 from ..kinematics.linkages.base import sweep_deg
 from ..kinematics.plane import Array, to_complex
+from .strays import Strays, find_strays
+
+USUAL_FOLLOWING_DEG = 1.0
+# A sensor's zero, and its reading at rest, are each off by up to half a count. Together they seldom pass
+# this.
+STANDING_COUNTS = 0.75
+AVERAGING_S = 0.12  # a real error changes little in this time
+AVERAGING_DEG = 8.0  # the same, for a log without times
+NUDGE = 1e-3  # deg or mm, for slopes
+
+
+class Doubt(NamedTuple):
+    """The standard deviation of one reading, and how far off even the mean of many may be."""
+
+    noise: float = 0.0
+    standing: float = 0.0
 
 
 class Evidence:
@@ -20,6 +41,7 @@ class Evidence:
     `crank` is the reference angle: the commanded one, else the measured one, else the nearest on the
     path. `reference` names its column. `blur_deg` is how far the driver's latency can put it off.
     `aimed` is the angle at which the drawn linkage has its pen where this rig was meant to.
+    `strays` has each column's wild readings, which are left out of `readings`.
     """
 
     def __init__(self, rig: RigFile, found: Measurements) -> None:
@@ -47,15 +69,50 @@ class Evidence:
         self.aimed = as_the_pen_follows_deg(self._correction, self.crank, None)
         latency = step_doubt_s(rig)
         self.blur_deg = float(np.abs(self.crank - self._earlier(latency)).max(initial=0))
+        self.strays = self._take_out_strays()
 
     def delay_s(self, column: str) -> float:
         """How long a column's readings lag, by the rig file."""
         return self.sensors[column].delay_s if column in self.sensors else 0.0
 
-    def doubt(self, column: str) -> float:
-        """How far a sound sensor may read from the truth: a count, and four times its declared noise."""
+    def doubt(self, column: str) -> Doubt:
+        """By what the rig file declares. Any scatter beyond that may be real, so it counts as error."""
         sensor = self.sensors.get(column)
-        return sensor.resolution + 4 * sensor.noise if sensor else 0.0
+        if sensor is None:
+            return Doubt()
+        rounding = sensor.resolution / math.sqrt(12)
+        return Doubt(math.hypot(sensor.noise, rounding), STANDING_COUNTS * sensor.resolution)
+
+    def rows_to_average(self, seen: Array) -> int:
+        """How many of the rows that are `seen` can be averaged without hiding much of an error."""
+        clock, span = (self.t, AVERAGING_S) if self.timed else (self.crank, AVERAGING_DEG)
+        apart = np.abs(np.diff(clock[seen])).mean()
+        return max(1, int(span / apart)) if apart else 1
+
+    def tolerance(self, column: str) -> float:
+        """About how large a column's error may be before the rig fails, in the column's own unit."""
+        limits = self.rig.settings.limits
+        following_deg = limits.following or USUAL_FOLLOWING_DEG
+        at_pen = (limits.path, limits.straightness, limits.accuracy, limits.repeatability, limits.reversal)
+        pen_mm = min(filter(None, at_pen), default=None)
+        if column.endswith("_mm"):
+            return pen_mm or following_deg * self.most_mm_a_degree
+        if column == "crank_deg" and limits.following:
+            return following_deg
+        if column == "crank_deg":
+            return pen_mm / self.most_mm_a_degree if pen_mm else following_deg
+        gain = math.hypot(*self._pen_gains.get(column, (0.0, 0.0)))
+        return pen_mm / gain if pen_mm and gain else following_deg
+
+    @cached_property
+    def most_mm_a_degree(self) -> float:
+        """How far the pen moves along the line for a degree of crank, where it moves fastest."""
+        deg = np.linspace(*self.rig.line.crank_deg, 91)
+        return float(np.abs(np.gradient(self.rig.line.along_mm(deg), deg)).max())
+
+    def miss(self, column: str) -> Array:
+        """A column's readings less the prediction."""
+        return difference(column, self.readings[column], self.predicted(column))
 
     def predicted(self, column: str, like: str | None = None) -> Array:
         """A channel as the model has it, at the moments of its own readings or those of another channel."""
@@ -64,22 +121,52 @@ class Evidence:
             crank = as_the_pen_follows_deg(self._correction, crank, None)
         return predict(self.rig.linkage, self.rig.line, crank, [column])[column]
 
-    def pen(self) -> tuple[Pen, float, float]:
-        """The measured pen, and how far the sensors' doubt can move it along and across."""
-        pen = measured_pen(self.rig, self.readings)
-        doubt = np.zeros(2)
-        for column in pen.columns:
-            moved = measured_pen(
-                self.rig, self.readings | {column: self.readings[column] + self.doubt(column)}
-            )
-            for axis, (a, b) in enumerate(((moved.along_mm, pen.along_mm), (moved.across_mm, pen.across_mm))):
-                if a is not None and b is not None:
-                    doubt[axis] += np.nan_to_num(np.abs(a - b)).max(initial=0)
-        return pen, float(doubt[0]), float(doubt[1])
+    def pen(self) -> tuple[Pen, Doubt, Doubt]:
+        """The measured pen, and the sensors' doubt of it along and across."""
+        variances = np.zeros((2, 2))
+        for column, gains in self._pen_gains.items():
+            variances += np.outer(gains, self.doubt(column)) ** 2
+        along, across = np.sqrt(variances).tolist()
+        return measured_pen(self.rig, self.readings), Doubt(*along), Doubt(*across)
+
+    def without(self, columns: tuple[str, ...], from_t: float) -> "Evidence":
+        """With no readings in some columns from a time on."""
+        rest = copy.copy(self)
+        rest.readings = {
+            column: np.where(self.t >= from_t, np.nan, values) if column in columns else values
+            for column, values in self.readings.items()
+        }
+        return rest
 
     def on_line(self) -> Array:
         """For each row, whether the crank is in the working range."""
         return self.rig.line.covers(self.crank)
+
+    @cached_property
+    def _pen_gains(self) -> dict[str, list[float]]:
+        """For each column that the pen rests on, the most that a unit of it moves the pen each way."""
+        model = {column: self.predicted(column) for column in self.readings}
+        pen = measured_pen(self.rig, model)
+        gains = {}
+        for column in pen.columns:
+            moved = measured_pen(self.rig, model | {column: model[column] + NUDGE})
+            gains[column] = [
+                0.0 if old is None or new is None else np.nan_to_num(np.abs(new - old)).max(initial=0) / NUDGE
+                for old, new in ((pen.along_mm, moved.along_mm), (pen.across_mm, moved.across_mm))
+            ]
+        return gains
+
+    def _take_out_strays(self) -> dict[str, Strays]:
+        found = {}
+        for column, values in self.readings.items():
+            if column == self.reference or self.reference is None:
+                continue
+            expected = self.predicted(column)
+            misses = difference(column, values, expected)
+            if strays := find_strays(column, misses, expected, self.crank, self.tolerance(column)):
+                values[strays.rows] = np.nan
+                found[column] = strays
+        return found
 
     def _earlier(self, seconds: float) -> Array:
         if not (seconds and self.timed and len(self.t)):

@@ -83,8 +83,8 @@ def _usual_motion(rig: Rig, measuring: Measuring) -> Motion:
     # Starting where the crank stands puts the approach in the log too.
     here_deg = file.home_deg if rig.crank_deg is None else rig.crank_deg
     stops = [here_deg]
-    for share in shares:
-        stops += stops_to_reach(measuring.limits, share * line.length_mm, stops[-1])
+    for along_mm in np.interp(shares, [0, 1], measuring.limits.line_ends_mm).tolist():
+        stops += stops_to_reach(measuring.limits, along_mm, stops[-1])
     speed_deg_s = abs(line.crank_deg[1] - line.crank_deg[0]) / LINE_S
     return Tour(stops, speed_deg_s, rest_s, Stroke(cycles=2))
 

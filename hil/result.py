@@ -20,8 +20,9 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 class Check:
     """One measure against its limit, both in `unit`. `baseline` is an earlier result's value.
 
-    `value` has had `allowance` for the sensors taken off. It is None, and the check fails, if it was
-    not measured.
+    `value` is an estimate, and the truth lies within about `uncertainty` of it. It is None, and the check
+    fails, if it was not measured. `allowance` is zero, except in results of linkrig 0.1, which took that much
+    off the value.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Check:
     allowance: float = 0.0
     note: str = ""
     baseline: float | None = None
+    uncertainty: float = 0.0
 
     @property
     def outcome(self) -> str:
@@ -41,7 +43,8 @@ class Check:
         return "NOT MEASURED" if self.value is None else "FAIL"
 
     def __str__(self) -> str:
-        value = "not measured" if self.value is None else f"{self.value:.3f} {self.unit}"
+        doubt = f" +/- {self.uncertainty:.3f}" if self.uncertainty else ""
+        value = "not measured" if self.value is None else f"{self.value:.3f}{doubt} {self.unit}"
         return f"{self.name}: {value}, limit {self.limit:g} {self.unit}" + (
             f" ({self.note})" if self.note else ""
         )
@@ -87,8 +90,8 @@ class Trend:
 class CheckResult:
     """What `check` found on the rig named `rig`, from the readings named `source`.
 
-    `diagnosis` is empty for a pass, and otherwise has the likeliest cause first. `trends` has an entry
-    for each check if there were several `cycles`.
+    `diagnosis` is empty for a pass, and otherwise has the likeliest cause first, or both of two faults.
+    `trends` has an entry for each check if there were several `cycles`. A result is true only if it passed.
     """
 
     rig: str
@@ -105,17 +108,24 @@ class CheckResult:
         """Whether every check was measured and is within its limit."""
         return bool(self.checks) and all(check.passed for check in self.checks)
 
+    def __bool__(self) -> bool:
+        return self.passed
+
     def __str__(self) -> str:
         lines = [f"{self.rig} {'passed' if self.passed else 'failed'} on {self.source}"]
         lines += [f"  {check.outcome:<12} {check}" for check in self.checks]
-        return "\n".join(lines + [f"  {cause}" for cause in self.diagnosis])
+        return "\n".join(lines + [f"  {each}" for each in (*self.diagnosis, *self.notes)])
 
     def against(self, baseline: "CheckResult") -> "CheckResult":
         """With each check's earlier value beside it. The verdict still rests on the limits alone."""
         earlier = {check.name: check.value for check in baseline.checks}
-        return replace(
-            self, checks=[replace(check, baseline=earlier.get(check.name)) for check in self.checks]
-        )
+        checks = [replace(check, baseline=earlier.get(check.name)) for check in self.checks]
+        notes = list(self.notes)
+        if any(check.allowance for check in baseline.checks):
+            notes.append(
+                "The baseline's values had an allowance for the sensors taken off, so they read low."
+            )
+        return replace(self, checks=checks, notes=notes)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, with the keys of `linkrig check --json`."""

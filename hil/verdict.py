@@ -1,20 +1,22 @@
 """Holds one log to the rig file's limits."""
 
-from dataclasses import replace
+import math
 from pathlib import Path
-
-import numpy as np
 
 from ..calibration import Measurements
 from ..controller import InputError, RigFile
-from ..controller.sensors.channels import predict
+from .aligning import aligned
 from .diagnosis.causes.dead_sensor import gap_in_words
 from .diagnosis.ranking import diagnose, unknown
 from .evidence import Evidence
 from .measures import MEASURES
 from .measures.base import Unmeasurable
+from .measures.tracking import straightness
 from .result import Cause, Check, CheckResult
 from .silence import Gap, worst_gap
+
+# A verdict is given only if the truth cannot be further than this share of the limit on its other side.
+GUARD_SHARE = 0.3
 
 
 def limits_of(rig: RigFile) -> dict[str, float]:
@@ -26,7 +28,7 @@ def limits_of(rig: RigFile) -> dict[str, float]:
 
 
 def judge(rig: RigFile, found: Measurements, source: str, align: bool) -> CheckResult:
-    """The verdict on some readings. `source` says where they came from; `align` first fits the camera."""
+    """The verdict on some readings. `source` says where they came from; `align` first fits the zeros."""
     if found.pen_unit == "px":
         raise InputError(
             f"{found.name}: x and y are in pixels, but the limits are in mm. Export the film with a scale."
@@ -35,15 +37,18 @@ def judge(rig: RigFile, found: Measurements, source: str, align: bool) -> CheckR
     if found.pen_unit is None:
         notes.append(f"{found.name}: x and y have no unit; read as mm (--unit x=mm settles it).")
     if align:
-        found = _aligned(rig, found, notes)
+        found = aligned(rig, found, notes)
     evidence = Evidence(rig, found)
     limited = [_held(evidence, name, limit) for name, limit in limits_of(rig).items()]
     gap = worst_gap(rig, found)
     silence = gap if gap and gap.too_long else None
-    checks = [*limited, _readings_check(found, silence)]
+    checks = [*limited, _readings_check(found, evidence, silence)]
+    notes += _width_against_tolerance(evidence)
+    exceeded = any(not check.passed and check.value is not None for check in limited)
+    stopped = (found.outcome or "").startswith("stopped")
     if silence and silence.column != "commanded_deg":
-        causes = [gap_in_words(silence)]
-    elif _cut_short(found) or any(not check.passed and check.value is not None for check in limited):
+        causes = diagnose(evidence, gap_in_words(silence))
+    elif exceeded or stopped or evidence.strays:
         causes = diagnose(evidence)
     else:
         causes = _unproven(checks)
@@ -51,17 +56,15 @@ def judge(rig: RigFile, found: Measurements, source: str, align: bool) -> CheckR
     return CheckResult(name, source, checks, causes, notes, _measurements=found)
 
 
-def _cut_short(found: Measurements) -> bool:
-    return found.outcome not in (None, "complete")
-
-
-def _readings_check(found: Measurements, silence: Gap | None) -> Check:
+def _readings_check(found: Measurements, evidence: Evidence, silence: Gap | None) -> Check:
     flaws = []
     if silence:
         flaws.append(f"no {silence.column} for {silence.seconds:.2f} s")
     if found.not_numbers:
         flaws.append(f"{found.not_numbers} cells are NaN or infinite")
-    if _cut_short(found):
+    for column, strays in evidence.strays.items():
+        flaws.append(f"{len(strays.rows)} wild readings of {column}")
+    if found.outcome not in (None, "complete"):
         flaws.append(f"the run's outcome is: {found.outcome}")
     return Check("readings", len(flaws), "flaws", 0, not flaws, note="; ".join(flaws))
 
@@ -72,40 +75,37 @@ def _unproven(checks: list[Check]) -> list[Cause]:
     if not why:
         return []
     evidence = f"no limit is known to be exceeded, but the log cannot show a pass ({why})"
-    return [unknown(evidence, "Supply that, or remove the limit.")]
+    return [unknown(evidence, "Supply what is missing, or remove the limit.")]
 
 
 def _held(evidence: Evidence, name: str, limit: float) -> Check:
     measure, unit = MEASURES[name]
     try:
-        raw, allowance, note = measure(evidence)
+        value, uncertainty, note = measure(evidence)
     except Unmeasurable as reason:
         return Check(name, None, unit, limit, False, note=str(reason))
-    value = max(float(raw - allowance), 0.0)
-    if not np.isfinite(value):
+    if not math.isfinite(value + uncertainty):
         return Check(name, None, unit, limit, False, note="the readings give no finite value")
-    if allowance > limit and value <= limit:
-        too_coarse = f"the sensors are only good to {allowance:.3g} {unit}"
-        return Check(name, None, unit, limit, False, float(allowance), too_coarse)
-    return Check(name, value, unit, limit, value <= limit, float(allowance), note)
+    if uncertainty > abs(value - limit) + GUARD_SHARE * limit:
+        too_coarse = f"it reads {value:.3g} {unit}, but the sensors are only good to {uncertainty:.2g}"
+        return Check(name, None, unit, limit, False, note=too_coarse, uncertainty=uncertainty)
+    return Check(name, value, unit, limit, value <= limit, note=note, uncertainty=uncertainty)
 
 
-def _aligned(rig: RigFile, found: Measurements, notes: list[str]) -> Measurements:
-    table = found.columns
-    crank = table.get("commanded_deg", table.get("crank_deg"))
-    if crank is None or "x_mm" not in table:
-        raise InputError(f"{found.name}: aligning a camera needs x and y beside the crank's angle.")
-    seen = table["x_mm"] + 1j * table["y_mm"]
-    known = np.isfinite(seen + crank)
-    if not known.any():
-        return found
-    model = predict(rig.linkage, rig.line, crank[known], ())
-    drawn = model["x_mm"] + 1j * model["y_mm"]
-    turn = np.angle(np.vdot(drawn - drawn.mean(), seen[known] - seen[known].mean()))
-    shift = seen[known].mean() - np.exp(1j * turn) * drawn.mean()
-    notes.append(
-        f"Aligned the camera: shifted by ({shift.real:.2f}, {shift.imag:.2f}) mm and turned "
-        f"{np.degrees(turn):.2f} deg."
-    )
-    placed = (seen - shift) * np.exp(-1j * turn)
-    return replace(found, columns=table | {"x_mm": placed.real, "y_mm": placed.imag})
+def _width_against_tolerance(evidence: Evidence) -> list[str]:
+    """`line.tolerance` is what the design was to achieve, and no limit; so this is only a note."""
+    tolerance = evidence.rig.settings.line.tolerance
+    if tolerance is None:
+        return []
+    try:
+        width, uncertainty, note = straightness(evidence)
+    except Unmeasurable:
+        return []
+    if not math.isfinite(width + uncertainty):
+        return []
+    found = f"The line is {width:.2f} +/- {uncertainty:.2f} mm wide" + (f" ({note})" if note else "")
+    if width <= tolerance:
+        return [f"{found}, within line.tolerance = {tolerance:g}."]
+    limited = evidence.rig.settings.limits.straightness
+    hint = "" if limited else " To fail on that, set limits.straightness."
+    return [f"{found}, which is over line.tolerance = {tolerance:g}.{hint}"]

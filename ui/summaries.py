@@ -94,7 +94,12 @@ def _parameters_table(rig: RigFile, found: "Calibration") -> Table:
 
 def check_summary(result: "CheckResult") -> Section:
     """The verdict, each check against its limit, any trends, and the likely causes of a failure."""
-    facts: Rows = [("verdict", "PASSED" if result.passed else "FAILED"), ("checked on", result.source)]
+    from ..hil.measures.base import PEN_UNSEEN
+
+    verdict = "PASSED" if result.passed else "FAILED"
+    if result.passed and any(PEN_UNSEEN in check.note for check in result.checks):
+        verdict += f", but {PEN_UNSEEN}: a fault between the sensors and the pen would not show"
+    facts: Rows = [("verdict", verdict), ("checked on", result.source)]
     trends: Rows = [
         (name, f"{trend.first:.3f}", f"{trend.last:.3f}", f"{trend.per_cycle:+.2g}")
         for name, trend in result.trends.items()
@@ -109,7 +114,7 @@ def check_summary(result: "CheckResult") -> Section:
 
 
 def _checks_table(result: "CheckResult") -> Table:
-    header = ["check", "value", "limit", "unit"]
+    header = ["check", "value", "+/-", "limit", "unit"]
     if any(check.baseline is not None for check in result.checks):
         header += ["baseline", "change"]
     header.append("outcome")
@@ -128,6 +133,8 @@ def _checks_table(result: "CheckResult") -> Table:
         if check.value is not None:
             decimals = 0 if check.name == "readings" else 3  # that one is a count
             cells["value"] = f"{check.value:.{decimals}f}"
+            if check.uncertainty:
+                cells["+/-"] = f"{check.uncertainty:.3f}"
             if check.baseline is not None:
                 cells["baseline"] = f"{check.baseline:.3f}"
                 cells["change"] = f"{check.value - check.baseline:+.3f}"

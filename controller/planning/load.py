@@ -64,10 +64,11 @@ def usual_reach_deg(rig: RigFile) -> Array:
     """Angles over a whole turn, or over the line if the crank has a dead point, where loads have no bound."""
     if math.isinf(rig.linkage.free_range_deg(rig.home_deg)[0]):
         return np.linspace(*(rig.settings.motor.travel or (0.0, 360.0)), ANGLES)
-    return _clear_of_stops_deg(rig, rig.line)
+    return clear_of_stops_deg(rig, rig.line)
 
 
-def _clear_of_stops_deg(rig: RigFile, line: Line) -> Array:
+def clear_of_stops_deg(rig: RigFile, line: Line) -> Array:
+    """Angles over a line's working range, short of any dead point."""
     low, high = rig.linkage.free_range_deg(sum(line.crank_deg) / 2)
     margin = min(rig.settings.motor.dead_point_margin, (high - low) / 4)
     return np.asarray(np.clip(np.linspace(*line.crank_deg, ANGLES), low + margin, high - margin))
@@ -106,7 +107,7 @@ def fall_warning(rig: RigFile, span_deg: Sequence[float] = ()) -> str | None:
 
 def load_findings(rig: RigFile, line: Line) -> dict[str, Any]:
     """The "load" part of `linkrig analyze`'s document, for any line of the rig's linkage."""
-    needed = crank_burden(rig.linkage, rig.settings.load, _clear_of_stops_deg(rig, line)).worst
+    needed = crank_burden(rig.linkage, rig.settings.load, clear_of_stops_deg(rig, line)).worst
     warning = None
     with contextlib.suppress(InputError):  # the file's own line or home may be no good yet
         warning = fall_warning(rig)

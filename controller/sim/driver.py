@@ -23,6 +23,7 @@ from .truth import Truth
 SHORT_POLL_S = 0.02  # as on real hardware
 AFTER_FAULT_S = 0.5  # for which polls stay that short, so that the run loop reacts as soon as on a real rig
 MOST_DELAY_SAMPLES = 260  # of the crank's past that are kept: a little over a sensor's longest delay
+STRAY_EVERY = 151  # samples between the wild readings of a sensor that has them
 MOST_BEHIND_S = 0.1  # of real time that is made up after the host has stood still
 
 
@@ -190,6 +191,9 @@ class SimDriver(Driver):
             value = then if column == "crank_deg" else seen[sensor.delay_s][column]
             if sensor.noise:
                 value = value + self._random[column].normal(0, sensor.noise, len(value))
+            if sensor.stray:
+                wild = np.rint(t_s / self.sample_s) % STRAY_EVERY == STRAY_EVERY // 2
+                value = value + sensor.stray * wild * self._random[column].choice([-1, 1], len(value))
             count = np.rint(self.truth.counts(column, value))
             if sensor.dead:  # an encoder that is cut off stops counting; the others stop answering
                 count[:] = self._last_counts.get(column, 0.0) if sensor.declared.incremental else np.nan
@@ -214,6 +218,14 @@ class SimDriver(Driver):
         """Move the crank against the motor's shaft."""
         self._hub_deg -= self._heading * crank_deg
 
+    def turn_by_hand(self, crank_deg: float) -> None:
+        """Put the crank further on, without the motor's steps knowing."""
+        self._hub_deg += crank_deg
+        self.crank_deg += crank_deg
+        self._history = self._history + crank_deg
+        if self._pins:
+            self._pins.put_at_rest()
+
     def add_friction(self, newton_metres: float, seconds: float) -> None:
         """Brake the crank for a while."""
         self._motor.extra_friction = newton_metres
@@ -229,10 +241,11 @@ class SimDriver(Driver):
         kind.alter(self.truth, fault)
         self._hub_deg += self._motor.angle * (before - self._crank_per_rad)  # the crank stays where it is
         self._attach_linkage()
+        kind.strike(self, fault)
 
     def _attach_linkage(self) -> None:
         truth = self.truth
-        self._motor.attach(truth.linkage, truth.range_deg)
+        self._motor.attach(truth.linkage, truth.range_deg, truth.motor_strength)
         if truth.linkage.play and truth.sensors.keys() - {"crank_deg"}:
             load = self._settings._true_load
             self._pins = LoosePins(truth.linkage, truth.range_deg, load, truth.bars, self.sample_s)

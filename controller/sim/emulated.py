@@ -39,6 +39,8 @@ def _add_faults(emulator: Emulator, rig: RigFile, truth: Truth) -> None:
     slipped = False
     for fault in faults:
         kind = simulated_faults()[fault.cause]
+        if not kind.on_emulator:
+            raise rig.error("sim.faults", f"the emulator cannot have {kind.name}. Use the simulated rig.")
         slip_deg = kind.slip_deg(motor, fault)
         if slip_deg is not None and not slipped:
             rate = abs(rig.line.crank_deg[1] - rig.line.crank_deg[0]) / motor.step_deg / STROKE_S

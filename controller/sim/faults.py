@@ -23,6 +23,9 @@ class Drive(Protocol):
     def turn_hub_back(self, crank_deg: float) -> None:
         """Move the crank against the motor's shaft."""
 
+    def turn_by_hand(self, crank_deg: float) -> None:
+        """Put the crank further on, counter-clockwise, without the motor's steps knowing."""
+
     def add_friction(self, newton_metres: float, seconds: float) -> None:
         """Brake the crank for a while."""
 
@@ -33,6 +36,7 @@ class SimulatedFault:
     name: ClassVar[str]
     default_size: ClassVar[float] = 0.0
     sudden: ClassVar[bool] = False  # it happens at a moment in a run, even if it is given no time
+    on_emulator: ClassVar[bool] = True  # which has no inertia, no play and no noise
 
     def size_of(self, fault: "Fault") -> float:
         """The size that the rig file gives, or else the usual one."""
@@ -46,7 +50,7 @@ class SimulatedFault:
         """Change the mechanism or a sensor for good."""
 
     def strike(self, drive: Drive, fault: "Fault") -> None:
-        """Upset the motor or the hub, once."""
+        """Upset the motor or the hub, once. A lasting fault may do so too, as it sets in."""
 
     def slip_deg(self, motor: "Motor", fault: "Fault") -> float | None:
         """The crank angle that a sudden fault loses, or None if the emulator cannot show it."""

@@ -25,7 +25,7 @@ class Motor:
 
     def __init__(self, settings: Settings, sample_s: float) -> None:
         self._load = settings._true_load
-        self._curve = settings.sim.torque_curve or settings.motor.torque_curve or NEMA17
+        self._curve = self._rated = settings.sim.torque_curve or settings.motor.torque_curve or NEMA17
         self._gear = settings.motor.gear_ratio
         self._sample_s = sample_s
         self.pole_pairs = settings.motor.steps_per_rev / 4
@@ -34,8 +34,12 @@ class Motor:
         self.extra_friction = 0.0
         self._fields = np.zeros(SMOOTHING)
 
-    def attach(self, linkage: Linkage, range_deg: tuple[float, float]) -> None:
-        """Load the motor with a linkage whose crank is free over a range, and choose `substeps`."""
+    def attach(self, linkage: Linkage, range_deg: tuple[float, float], strength: float = 1.0) -> None:
+        """Load the motor with a linkage whose crank is free over a range, and choose `substeps`.
+
+        `strength` multiplies the torque curve.
+        """
+        self._curve = [(rpm, strength * torque) for rpm, torque in self._rated]
         low, high = range_deg
         self._turns_fully = math.isinf(low)
         if self._turns_fully:

@@ -30,6 +30,7 @@ class TrueSensor:
     delay_s: float
     noise: float
     dead: bool = False
+    stray: float = 0.0  # how far off a wild reading is, if there are any
 
     @classmethod
     def of(cls, declared: Sensor, real: SimSensor) -> "TrueSensor":
@@ -56,6 +57,7 @@ class Truth:
         self.home_deg = rig.home_deg + sim.crank_zero
         self.backlash_deg = settings.motor.backlash if sim.backlash is None else sim.backlash
         self.step_scale = 1.0
+        self.motor_strength = 1.0  # times the torque curve
         try:
             self.range_deg = self.linkage.free_range_deg(self.home_deg)
         except InputError as error:
@@ -88,6 +90,15 @@ class Truth:
             if low + CLEAR_DEG < away < high - CLEAR_DEG
             else (self.home_deg + float(np.clip(away, low, high))) / 2
         )
+
+    def move_home(self, by_deg: float) -> None:
+        """Home is further on than the rig file says, and sensors that were zeroed there do not show it."""
+        before = self.channels(np.array([self.home_deg]))
+        self.home_deg += by_deg
+        after = self.channels(np.array([self.home_deg]))
+        for column, sensor in self.sensors.items():
+            if sensor.declared.zero is None and channel_of(column) != "pen":
+                sensor.zero += float(after[column][0] - before[column][0])
 
     def switch(self, crank_deg: Array) -> Array:
         """Whether the home switch is pressed at each true crank angle."""

@@ -12,6 +12,9 @@ LEAST_DEG = 0.3
 MOST_CUTS = 16
 LEAST_GAIN = 60.0  # in chi-square, for a cut to be made
 LEAST_WEIGHT = 1e-9  # so that a stretch without readings still has a level
+DRIFT_ROWS = 31
+SIDE_ROWS = 3  # on each side of a jump, that give its size
+JUMP_SIGMAS = 7
 MINOR_SHARE = 0.15  # of the largest shift; smaller ones are not reported beside it
 
 
@@ -53,9 +56,34 @@ def staircase(error: Array, weight: Array, crank_deg: Array) -> tuple[Array, lis
     return np.repeat(levels, np.diff(edges)), shifts
 
 
+def jumps(error: Array, noise: float) -> list[Shift]:
+    """The sudden shifts in an error that may also drift or wave."""
+    from scipy.ndimage import binary_closing, find_objects, label, median_filter
+
+    change = np.diff(error)
+    drift = median_filter(change, DRIFT_ROWS, mode="reflect")
+    sudden = np.abs(change - drift) > max(JUMP_SIGMAS * noise, LEAST_DEG / 2)
+    found = []
+    for (rows,) in find_objects(label(binary_closing(np.pad(sudden, 3), np.ones(4))[3:-3])[0]):
+        before = error[max(rows.start - SIDE_ROWS, 0) : rows.start + 1]
+        after = error[rows.stop : rows.stop + SIDE_ROWS + 1]
+        span = rows.stop - rows.start + (len(before) + len(after) - 2) / 2
+        size_deg = np.median(after) - np.median(before) - span * np.median(drift[rows])
+        found.append(Shift(rows.start + 1, float(size_deg)))
+    return found
+
+
+def undo_each_other(shifts: list[Shift]) -> bool:
+    """Whether shifts mostly cancel, as the steps of play or of an error that comes round do."""
+    sizes = np.array([shift.size_deg for shift in shifts])
+    return bool(abs(sizes.sum()) <= np.abs(sizes).sum() / 2)
+
+
 def at_every_reversal(shifts: list[Shift], crank_deg: Array) -> bool:
     """Whether the shifts come with each change of direction and undo each other, as backlash does."""
     travel = travel_deg(crank_deg)
+    largest = max(abs(shift.size_deg) for shift in shifts)
+    shifts = [shift for shift in shifts if abs(shift.size_deg) > 2 * MINOR_SHARE * largest]
     turns = travel[np.flatnonzero(np.diff(headings(crank_deg)[0]))]  # the first is the start
     if len(turns) < 2 or len(shifts) < len(turns) - 1:
         return False

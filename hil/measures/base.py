@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...controller.sensors.pen import Pen
 from ...kinematics.plane import Array
-from ..evidence import Evidence
+from ..evidence import Doubt, Evidence
 
 REST_S = 0.08  # for which the command must stand still to count as a stop
+PEN_UNSEEN = "the pen was not seen"
 PEN_SENSORS = "a pen, along or across sensor, or crank with rocker or coupler"
 
 
@@ -16,10 +18,10 @@ class Unmeasurable(Exception):
 
 
 class Measure(NamedTuple):
-    """A raw value, and how much of it a sound sensor's own doubt may account for."""
+    """A value, and how far the sensors may have put it from the truth."""
 
     value: float
-    allowance: float
+    uncertainty: float
     note: str = ""
 
 
@@ -28,8 +30,8 @@ class PenErrors(NamedTuple):
 
     along: Array | None
     across: Array | None
-    along_doubt: float
-    across_doubt: float
+    along_doubt: Doubt
+    across_doubt: Doubt
     note: str  # what they rest on, if that is not the pen itself
 
 
@@ -52,7 +54,14 @@ def pen_errors(evidence: Evidence) -> PenErrors:
         timed_like = column if column in pen.columns else pen.columns[0]
         return np.asarray(seen - evidence.predicted(column, timed_like))
 
-    note = "from angles and the rig file's lengths" if "crank_deg" in pen.columns else ""
-    return PenErrors(
-        error("along_mm", pen.along_mm), error("across_mm", pen.across_mm), along_doubt, across_doubt, note
-    )
+    along = error("along_mm", pen.along_mm)
+    across = error("across_mm", pen.across_mm)
+    return PenErrors(along, across, along_doubt, across_doubt, inferred_note(pen))
+
+
+def inferred_note(pen: Pen) -> str:
+    """What a reader must be told if the pen's place was worked out from angles."""
+    if "crank_deg" not in pen.columns:
+        return ""
+    way = " across" if "along_mm" in pen.columns else " along" if "across_mm" in pen.columns else ""
+    return f"{PEN_UNSEEN}{way}: inferred from angles and the rig file's lengths"

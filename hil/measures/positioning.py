@@ -10,6 +10,7 @@ from ..evidence import Evidence
 from .base import REST_S, Measure, Unmeasurable, pen_errors
 
 SPARSE_S = 0.5  # rows further apart than this are a stop each
+NOISE_SIGMAS = 4  # each of these values is a span of about so many
 SAME_TARGET_STEPS = 1.5
 
 
@@ -53,7 +54,7 @@ def _targets(evidence: Evidence) -> _Targets:
         raise Unmeasurable(
             "needs the commanded angle, and a pen or along sensor, or crank with rocker or coupler"
         )
-    crank_deg, heading, error = _stops(evidence, errors.along).T
+    crank_deg, heading, error, readings = _stops(evidence, errors.along).T
     apart = np.diff(crank_deg) > SAME_TARGET_STEPS * evidence.rig.settings.motor.step_deg
     targets = []
     for rows in np.split(np.arange(len(error)), np.flatnonzero(apart) + 1):
@@ -64,12 +65,14 @@ def _targets(evidence: Evidence) -> _Targets:
         raise Unmeasurable("needs stops at two or more places, each reached at least twice from each side")
     means = np.array([[way.mean() for way in ways] for ways in targets])
     spreads = np.array([[way.std(ddof=1) for way in ways] for ways in targets])
-    # A stop's readings are averaged, which leaves the count and little of the noise.
-    return _Targets(means, spreads, errors.along_doubt / 2, errors.note)
+    # A stop's readings are averaged, which leaves the count and a little of the noise.
+    noise = errors.along_doubt.noise / np.sqrt(np.median(readings))
+    doubt = np.hypot(errors.along_doubt.standing, NOISE_SIGMAS * noise)
+    return _Targets(means, spreads, float(doubt), errors.note)
 
 
 def _stops(evidence: Evidence, error: Array) -> Array:
-    """A row for each stop, in order of angle: the angle, the direction of approach, and the settled error."""
+    """A row for each stop, in order of angle: the angle, the approach, the settled error and its readings."""
     crank = evidence.crank
     t = evidence.t
     heading = headings(crank)[0]
@@ -80,5 +83,7 @@ def _stops(evidence: Evidence, error: Array) -> Array:
         settled = error[(start + end) // 2 : end]
         rested = sparse or t[end - 1] - t[start] >= REST_S
         if rested and heading[start] and np.isfinite(settled).any():
-            stops.append((evidence.aimed[start], heading[start], np.nanmean(settled)))
-    return np.array(sorted(stops)).reshape(-1, 3)
+            stops.append(
+                (evidence.aimed[start], heading[start], np.nanmean(settled), np.isfinite(settled).sum())
+            )
+    return np.array(sorted(stops)).reshape(-1, 4)

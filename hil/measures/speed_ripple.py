@@ -5,17 +5,19 @@ import numpy as np
 from ...controller.sensors.pen import windowed_speed
 from ...kinematics.plane import Array
 from ..evidence import Evidence
-from .base import REST_S, Measure, Unmeasurable, require_motion
+from .averaging import expected_peak, running_mean
+from .base import REST_S, Measure, Unmeasurable, inferred_note, require_motion
 
 LEAST_READINGS = 20
 LEAST_SHARE = 0.4  # of the line, for a pass to count
 WINDOWS = 10  # in a pass; the speed is averaged over each
+END_SHARE = 0.4  # of a window
 RAMP_WINDOWS = 1.5  # left out at each end
 
 
 def speed_ripple(evidence: Evidence) -> Measure:
     """Peak to peak, in percent, of the pen's speed over tenths of a pass, leaving out the ramps."""
-    pen, doubt_mm, _ = evidence.pen()
+    pen, doubt, _ = evidence.pen()
     if pen.along_mm is None or not evidence.timed:
         raise Unmeasurable("needs times, and a pen or along sensor, or crank with rocker or coupler")
     require_motion(evidence)
@@ -30,18 +32,21 @@ def speed_ripple(evidence: Evidence) -> Measure:
         if np.nanmax(along) - np.nanmin(along) < LEAST_SHARE * line.length_mm:
             continue
         window_s = (t[-1] - t[0]) / WINDOWS
-        speed = _steady_part(t, along, window_s)
+        # Each end of a window is itself a mean over some readings, unless they are free of noise.
+        count = max(1, int(np.isfinite(along).sum() / WINDOWS * END_SHARE)) if doubt.noise else 1
+        speed = _steady_part(t, planned[rows] + _smoothed(t, along - planned[rows], count), window_s)
         if len(speed):
-            allowance = 100 * 2 * doubt_mm / (window_s * speed.mean())  # a doubt at each end of a window
+            sigma = 100 * doubt.noise * np.sqrt(2 / count) / (window_s * speed.mean())
+            uncertainty = float(2 * expected_peak(len(speed) / count) * sigma)
             intended = _ripple(_steady_part(t, planned[rows], window_s))
-            found.append((intended, Measure(_ripple(speed), allowance)))
+            found.append((intended, Measure(_ripple(speed), uncertainty, inferred_note(pen))))
     if not found:
         raise Unmeasurable("needs a pass over at least 40% of the line, with 20 or more readings")
     # Where a log has strokes, its moves from place to place, which were never meant to be steady,
     # do not count.
     steadiest = min(intended for intended, _ in found)
     strokes = (measure for intended, measure in found if intended <= 1.5 * steadiest + 1)
-    return max(strokes, key=lambda measure: measure.value - measure.allowance)
+    return max(strokes, key=lambda measure: measure.value)
 
 
 def _passes(evidence: Evidence) -> list[slice]:
@@ -54,6 +59,11 @@ def _passes(evidence: Evidence) -> list[slice]:
     turned = np.diff(np.sign(change[moved])) != 0
     paused = gaps > max(REST_S, 5 * np.median(gaps))
     return [slice(rows[0], rows[-1] + 1) for rows in np.split(moved, np.flatnonzero(turned | paused) + 1)]
+
+
+def _smoothed(t: Array, error: Array, count: int) -> Array:
+    seen = np.isfinite(error)
+    return np.asarray(np.interp(t, running_mean(t[seen], count), running_mean(error[seen], count)))
 
 
 def _steady_part(t: Array, position: Array, window_s: float) -> Array:

@@ -1,27 +1,39 @@
-"""Seeded rigs with one fault each, and what `check` makes of them.
+"""Seeded rigs with ordinary errors and up to two faults, and what `check` makes of them.
 
-Even seeds run live on the simulated rig. Odd seeds are logs written from the oracle alone, with
-other motions, sample rates and starting angles.
+Even seeds run live on the simulated rig. Odd seeds are logs written by `faulty_benches`, with other motions,
+sample rates and starting angles. Limits and the sizes of faults come from that model, never from `check`.
 """
+
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from linkrig.calibration import Measurements
 from linkrig.controller import Rig
 from linkrig.hil import check
-from support import oracle, rigs
+from support import rigs
+from support.faulty_benches import STEP_DEG, Build, Fault, errors_shown, logged
 
-CAUSES = (
-    "lost_steps",
-    "hub_slip",
-    "backlash",
-    "wrong_step_scale",
-    "reversed_sensor",
-    "dead_sensor",
-    "eccentric_encoder",
-    "wrong_assembly",
-    "link_length",
-)
+# For each cause: the size from which it is grown until it passes a limit, and the most that is plausible.
+SIZES = {
+    "lost_steps": None,
+    "hub_slip": (0.5, 20),
+    "backlash": (1.0, 15),
+    "wrong_step_scale": (0.002, 0.1),
+    "reversed_sensor": None,
+    "dead_sensor": None,
+    "eccentric_encoder": (0.2, 14),
+    "wrong_assembly": None,
+    "link_length": (0.2, 15),
+    "home_offset": (0.5, 60),
+    "overload": (0.3, 55),  # of inertia; friction always takes 85 to 95% of the torque
+    "joint_play": (0.06, 1.5),
+    "stray_readings": None,
+}
+CAUSES = tuple(SIZES)
+OF_LINKS = ("wrong_assembly", "link_length", "home_offset", "joint_play")  # which a crank sensor cannot show
+TIMED = ("lost_steps", "hub_slip", "dead_sensor")
 PRESETS = ("hoecken", "evans-symmetric", "watt", "chebyshev", "roberts")
 SENSORS = {
     "crank": {"crank": rigs.ENCODER},
@@ -31,82 +43,181 @@ SENSORS = {
     "crank+pen": {"crank": rigs.ENCODER, "pen": rigs.CAMERA},
     "crank+scales": {"crank": rigs.ENCODER, "along": rigs.SCALE, "across": rigs.SCALE},
 }
-COLUMNS = {"pen": ("x_mm", "y_mm"), "along": ("along_mm",), "across": ("across_mm",)}
 FOLLOWING = 1.0
+USUAL_TORQUE_NM = 0.02  # of friction and weight
+STIFFNESS_NM_RAD = 50 * 0.45  # of a NEMA 17
+LIVE_S = 12.0
+CLEAR_DEG = 2.0  # of a dead point
 
 
-def _columns(channel):
-    return COLUMNS.get(channel, (f"{channel}_deg",))
+class Outcome(NamedTuple):
+    faults: list
+    about: str
+    result: object
+
+    @property
+    def named(self):
+        return [found.cause for found in self.result.diagnosis] or ["passed"]
+
+    @property
+    def first(self):
+        return self.named[0] == self.faults[0].cause
+
+    @property
+    def right(self):
+        """A sound rig passes; one fault is first, or tied with the first; two are both named."""
+        wanted = [fault.cause for fault in self.faults]
+        if len(wanted) != 1:
+            return set(wanted) <= set(self.named) if wanted else self.result.passed
+        tied = [found.cause for found in self.result.diagnosis if found.settled_by]
+        return self.first or (self.named[0] in tied and wanted[0] in tied)
 
 
-def outcome(cause, seed):
-    """The causes named, and a description of the case. `cause` None is a sound rig.
-
-    A fault starts near the size that reaches a limit and grows by a quarter until the check fails, so
-    sizes run from just past the limit upward.
-    """
-    random = np.random.default_rng([seed, (None, *CAUSES).index(cause)])
-    name = PRESETS[random.integers(len(PRESETS))]
-    sensors = random.choice(list(SENSORS)[2 if cause in ("wrong_assembly", "link_length") else 0 :])
-    channels = [
-        c for c in SENSORS[sensors] if c != "across" and (cause != "eccentric_encoder" or c == "crank")
-    ]
-    fault = {
-        "cause": cause,
-        "channel": str(random.choice(channels)),
-        "link": str(random.choice(["frame", "crank", "coupler", "rocker"])),
-        "share": random.uniform(0.15, 0.8),
-        "phase": random.uniform(0, 2 * np.pi),
-    }
-    sign, grown = random.choice([-1, 1]), random.choice([1, 1, 2, 3]) * random.uniform(1, 1.25)
-    case_seed = random.integers(1 << 30)
-    for _ in range(16):
-        fault["size"] = {
-            "lost_steps": 4 * int(grown),
-            "wrong_step_scale": 1 + sign * 0.005 * grown,
-            "link_length": sign * 0.2 * grown,
-            "hub_slip": sign * 0.8 * grown,
-        }.get(cause, 0.6 * grown)
-        result = (_written if seed % 2 else _live)(
-            name, SENSORS[sensors], fault, np.random.default_rng(case_seed)
-        )
-        if not result.passed or cause is None:
-            break
-        grown *= 1.25
-    named = [found.cause for found in result.diagnosis] or ["passed"]
-    return named, f"{name} {sensors} {fault}", result
+def pair(seed):
+    """Any two causes."""
+    return tuple(map(str, np.random.default_rng([seed, 99]).choice(CAUSES, 2, replace=False)))
 
 
-def _rig(name, sensors, **changes):
-    # A stepper rests within about a step of its command, so the path limit follows the step's length.
-    step_mm = np.abs(
-        rigs.rig(name).line.along_derivatives(rigs.rig(name).line.crank_deg)[1]
-    ).max() * np.radians(0.1125)
-    limits = {"following": FOLLOWING} | ({"path": round(0.2 + 3 * step_mm, 2)} if len(sensors) > 1 else {})
-    return rigs.rig(name, sensors=sensors, limits=limits, **changes)
+def outcome(causes, seed):
+    random = np.random.default_rng([seed, *map(CAUSES.index, causes)])
+    name = str(random.choice(PRESETS))
+    sensors = str(random.choice(list(SENSORS)[2 if set(causes) & set(OF_LINKS) else 0 :]))
+    drawn = _drawn(name, sensors)
+    live = seed % 2 == 0
+    t, commanded = _stroke(drawn) if live else _commands(drawn, causes, random)
+    build = _build(drawn, live, random)
+
+    # The ordinary errors take 40 to 70% of the path's limit. Among them are a step, and the motor's own lag.
+    mm_a_rad = np.abs(drawn.line.along_derivatives(drawn.line.crank_deg)[1]).max()
+    lag_deg = np.degrees((USUAL_TORQUE_NM + build.drag_n * mm_a_rad / 1000) / STIFFNESS_NM_RAD)
+    ordinary_mm = errors_shown(drawn, build, [], t, commanded)[1] + mm_a_rad * np.radians(STEP_DEG + lag_deg)
+    limits = {"following": FOLLOWING}
+    if len(SENSORS[sensors]) > 1:
+        limits["path"] = round(float(ordinary_mm / random.uniform(0.4, 0.7)), 2)
+    faults = [_fault(cause, drawn, build, limits, t, commanded, random) for cause in causes]
+    if live:
+        result = _live(name, SENSORS[sensors], limits, build, faults, random)
+    else:
+        rig = rigs.rig(name, sensors=SENSORS[sensors], limits=limits)
+        result = check(rig, Measurements(logged(rig, build, faults, t, commanded, random)))
+    return Outcome(faults, f"{name} {sensors} {limits} {len(t)} rows", result)
 
 
-def _as_built(rig, random):
-    """A sound rig is not perfect either: this is about what a calibration leaves."""
-    return {name: mm + random.normal(0, 0.01) for name, mm in rig.linkage.dimensions().items()}
+@functools.cache
+def _drawn(name, sensors):
+    return rigs.rig(name, sensors=SENSORS[sensors])
 
 
-def _live(name, sensors, fault, random):
-    size = _as_built(rigs.rig(name), random)
-    size["point"] = [size.pop("point_u"), size.pop("point_v")]
-    sim = {"seed": int(random.integers(1000)), "linkage": size, "backlash": random.uniform(0, 0.05)}
-    cause = fault["cause"]
+def _build(drawn, live, random):
+    upright = bool(random.integers(2))
+    return Build(
+        size={name: mm + random.normal(0, 0.1) for name, mm in drawn.linkage.dimensions().items()},
+        play=random.uniform(0.01, 0.05),
+        drag_n=random.uniform(0.03, 0.3),
+        upright=upright,
+        home_error=random.normal(0, 0.1),
+        backlash=random.uniform(0, 0.2),
+        zeroed=live or bool(random.integers(2)),
+    )
+
+
+def _fault(cause, drawn, build, limits, t, commanded, random):
+    """Where it has a size, one that alone makes 1.3 to 3 times a limit, or else the largest plausible."""
+    channels = [c for c in drawn.settings.sensors if c != "across"]
     if cause == "eccentric_encoder":
-        terms = [fault["size"] * np.cos(fault["phase"]), fault["size"] * np.sin(fault["phase"])]
-        sim["sensors"] = {fault["channel"]: {"eccentricity": terms}}
-    with Rig.open(_rig(name, sensors, sim=sim)) as rig:
-        if cause not in (None, "eccentric_encoder"):
-            at_s = 12 * fault["share"] if cause in ("lost_steps", "hub_slip", "dead_sensor") else None
-            rig.inject(cause, fault["size"], at_s=at_s, channel=fault["channel"], link=fault["link"])
+        channels = [c for c in channels if c in ("crank", "rocker", "coupler")]
+    link = str(random.choice(["frame", "crank", "coupler", "rocker"]))
+    heavy = bool(random.integers(2))
+    size = {
+        "lost_steps": 4.0 * random.integers(1, 4),
+        "overload": random.uniform(0.85, 0.95),
+        "stray_readings": float(np.exp(random.uniform(np.log(5), np.log(100)))),
+    }.get(cause)
+    fault = Fault(
+        cause,
+        size,
+        str(random.choice(channels)),
+        link,
+        random.uniform(0.15, 0.8),
+        random.uniform(0, 6.3),
+        heavy,
+    )
+    if SIZES[cause] is None or (cause == "overload" and not heavy):
+        return fault
+    if cause == "home_offset" and drawn.linkage.turns_fully and random.random() < 0.4:
+        return fault._replace(size=random.choice([-1, 1]) * random.uniform(20, 180))
+
+    perfect = Build(drawn.linkage.dimensions(), 0.0, build.drag_n, build.upright, 0.0, 0.0, build.zeroed)
+    target = random.uniform(1.3, 3)
+
+    def times_limit(bench, fault):
+        at_crank, at_pen = errors_shown(drawn, bench, [fault], t, commanded)
+        return np.maximum(at_crank / limits["following"], at_pen / limits.get("path", np.inf))
+
+    signs = (
+        [1]
+        if cause in ("backlash", "eccentric_encoder", "joint_play", "overload")
+        else random.permutation([-1, 1])
+    )
+    tried = []
+    for sign in signs:
+        grown, most = SIZES[cause]
+        while grown < most:
+            fault = fault._replace(size=float(sign * grown + (cause == "wrong_step_scale")))
+            with np.errstate(invalid="ignore"):
+                alone = times_limit(perfect, fault)
+                if np.isnan(alone) or not _turns_freely(drawn, fault, commanded):
+                    break
+                tried.append((alone, fault))
+                if alone >= target and times_limit(build, fault) >= 1.3:
+                    return fault
+            grown *= 1.25
+    return max(tried, default=(0, fault), key=lambda each: each[0])[1]
+
+
+def _turns_freely(drawn, fault, commanded):
+    """Whether the crank still stays clear of any dead point, at which this model does not hold."""
+    size = drawn.linkage.dimensions()
+    if fault.cause == "link_length":
+        size[fault.link] += fault.size
+    deg = commanded + (fault.size if fault.cause == "home_offset" else 0)
+    pins = size["crank"] * np.exp(1j * np.radians([deg - CLEAR_DEG, deg + CLEAR_DEG]))
+    apart = np.abs(size["frame"] - pins)
+    return (
+        abs(size["coupler"] - size["rocker"]) < apart.min() and apart.max() < size["coupler"] + size["rocker"]
+    )
+
+
+def _live(name, sensors, limits, build, faults, random):
+    size = dict(build.size, play=build.play)
+    size["point"] = [size.pop("point_u"), size.pop("point_v")]
+    load = {"pen_drag": build.drag_n, "gravity": [0.0, -9.81 * build.upright]}
+    sim = {"seed": int(random.integers(1000)), "linkage": size, "backlash": build.backlash, "load": load}
+    sim["crank_zero"] = build.home_error
+    injected = []
+    for fault in faults:
+        if fault.cause == "eccentric_encoder":
+            terms = [fault.size * np.cos(fault.phase), fault.size * np.sin(fault.phase)]
+            sim["sensors"] = {fault.channel: {"eccentricity": terms}}
+        elif fault.cause == "overload" and fault.heavy:
+            load |= {"rotor_inertia": 0.0172 * fault.size}  # the flywheel that `strained` has for this size
+        else:
+            injected.append(fault)
+    with Rig.open(rigs.rig(name, sensors=sensors, limits=limits, sim=sim)) as rig:
+        for fault in injected:
+            at_s = LIVE_S * fault.share if fault.cause in TIMED else None
+            rig.inject(fault.cause, fault.size, at_s=at_s, channel=fault.channel, link=fault.link)
         return check(rig)
 
 
-def _commands(rig, cause, random):
+def _stroke(rig):
+    """Much as a live check moves."""
+    t = np.linspace(0, LIVE_S, 400)
+    low, high = rig.line.crank_deg
+    return t, low + (high - low) * (1 - np.abs(2 * (2 * t / LIVE_S % 1) - 1))
+
+
+def _commands(rig, causes, random):
     rate, seconds = random.choice([20, 50, 100, 500]), random.uniform(5, 12)
     t = np.arange(0, seconds, 1 / rate)
     turns = rig.linkage.turns_fully
@@ -116,44 +227,10 @@ def _commands(rig, cause, random):
         else random.uniform(0, 360) + np.array([0, random.uniform(150, 400)])
     )
     phase = random.uniform(0, 1) + random.uniform(1.5, 3) * t / seconds
-    kind = random.choice(["sine", "triangle"] + ["spin"] * (turns and cause != "backlash"))
+    kind = random.choice(["sine", "triangle"] + ["spin"] * (turns and "backlash" not in causes))
     share = {
         "sine": (1 - np.cos(2 * np.pi * phase)) / 2,
         "triangle": np.abs(2 * (phase % 1) - 1),
         "spin": phase,
     }[kind]
-    return t, np.round((low + (high - low) * share) / 0.1125) * 0.1125
-
-
-def _written(name, sensors, fault, random):
-    rig, cause, amount = _rig(name, sensors), fault["cause"], fault["size"]
-    size, assembly = _as_built(rig, random), rig.linkage.assembly
-    line = oracle.line_of(size, rig.line.crank_deg, assembly)
-    t, commanded = _commands(rig, cause, random)
-    crank, later = commanded + random.normal(0, 0.015, len(t)), t >= fault["share"] * t[-1]
-    if cause in ("lost_steps", "hub_slip"):
-        towards_middle = np.sign(commanded.mean() - commanded[later.argmax()]) or 1
-        crank += later * towards_middle * abs(amount) * (1.8 if cause == "lost_steps" else 1)
-    elif cause == "backlash":
-        for i in range(1, len(t)):
-            crank[i] = min(max(crank[i - 1], crank[i] - amount / 2), crank[i] + amount / 2)
-    elif cause == "wrong_step_scale":
-        crank += (amount - 1) * (commanded - commanded[0])
-    elif cause == "link_length":
-        size[fault["link"]] += amount
-    elif cause == "wrong_assembly":
-        assembly = {"left": "right", "right": "left"}[assembly]
-    truth, table = oracle.channels(size, crank, assembly, line), {"t_s": t, "commanded_deg": commanded}
-    for channel in sensors:
-        sensor = rig.settings.sensors[channel]
-        for column in _columns(channel):
-            values = np.unwrap(truth[column], period=360) if column.endswith("_deg") else truth[column]
-            values = np.interp(t - sensor.delay_s, t, values) + random.normal(0, sensor.noise, len(t))
-            if channel == fault["channel"] and cause == "eccentric_encoder":
-                values += amount * np.sin(np.radians(values) + fault["phase"])
-            if channel == fault["channel"] and cause == "reversed_sensor":
-                values = 2 * values[0] - values
-            if channel == fault["channel"] and cause == "dead_sensor":
-                values[later] = values[later.argmax()] if sensor.kind == "quadrature" else np.nan
-            table[column] = np.round(values / sensor.resolution) * sensor.resolution
-    return check(rig, Measurements(table))
+    return t, np.round((low + (high - low) * share) / STEP_DEG) * STEP_DEG

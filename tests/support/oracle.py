@@ -36,7 +36,11 @@ def channels(size, crank_deg, assembly="left", line=None):
     """Run-log columns. `line` is the origin and the direction that along and across are taken against."""
     pen, rocker, coupler = solve(size, crank_deg, assembly)
     found = {"crank_deg": crank_deg + 0.0, "rocker_deg": rocker, "coupler_deg": coupler}
-    found |= {"x_mm": pen.real, "y_mm": pen.imag}
+    return found | pen_channels(pen, line)
+
+
+def pen_channels(pen, line=None):
+    found = {"x_mm": pen.real, "y_mm": pen.imag}
     if line:
         found |= {"along_mm": ((pen - line[0]) / line[1]).real, "across_mm": ((pen - line[0]) / line[1]).imag}
     return found

@@ -67,7 +67,7 @@ def check(
     else:
         with open_rig(rig_file, realtime, crank_at) as opened, progress_bar("checking") as progress:
             result = hil.check(opened, cycles=cycles, log=log, align=align, progress=progress)
-    if earlier:
+    if earlier is not None:
         result = result.against(earlier)
     if out:
         result.save(out)

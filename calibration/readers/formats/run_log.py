@@ -3,11 +3,16 @@
 import contextlib
 from urllib.parse import unquote
 
+import numpy as np
+
 from ....controller import RigFile
-from ....controller.runlog import BANNER, FORMAT, OUTCOME, RIG
+from ....controller.runlog import BANNER, FORMAT, LAST_ROW, OUTCOME, RIG
 from ....kinematics import InputError
 from ..table import Table
 from .base import Format, Origin
+
+ROUNDING_S = 0.006  # of times that a spreadsheet has saved to two decimals
+AT_REST_S = 0.02
 
 
 class RunLog(Format):
@@ -34,7 +39,24 @@ class RunLog(Format):
         rig = None
         with contextlib.suppress(InputError):  # a spreadsheet may have mangled it; the rows still count
             rig = RigFile(_text_after(RIG, lines))
+        if outcome == "complete":
+            outcome = _if_cut_short(table, _text_after(LAST_ROW, lines).strip('" ')) or outcome
         return Origin(outcome or None, rig)
+
+
+def _if_cut_short(table: Table, last_row_s: str) -> str | None:
+    """The outcome of a complete run's log that has lost its last rows, or None if it is whole."""
+    if len(table.values) < 2 or table.width < 2:
+        return "unfinished: the log has no rows"
+    t_s, commanded_deg = table.values[:, :2].T
+    with contextlib.suppress(ValueError):
+        if t_s[-1] < float(last_row_s) - ROUNDING_S:
+            return f"unfinished: the log ends at {t_s[-1]:.2f} s of {float(last_row_s):.2f}"
+        return None
+    # Logs of linkrig 0.1 do not say when they end, but a run always ends at rest.
+    if np.ptp(commanded_deg[t_s >= t_s[-1] - AT_REST_S]) > 0:
+        return f"unfinished: the log ends at {t_s[-1]:.2f} s, with the motor still moving"
+    return None
 
 
 def _text_after(prefix: str, lines: list[str]) -> str:

@@ -4,11 +4,15 @@ from .backlash import Backlash
 from .base import CauseKind
 from .dead_sensor import DeadSensor
 from .eccentric_encoder import EccentricEncoder
+from .home_offset import HomeOffset
 from .hub_slip import HubSlip
 from .jam import Jam
+from .joint_play import JointPlay
 from .link_length import LinkLength
 from .lost_steps import LostSteps
+from .overload import Overload
 from .reversed_sensor import ReversedSensor
+from .stray_readings import StrayReadings
 from .wrong_assembly import WrongAssembly
 from .wrong_step_scale import WrongStepScale
 
@@ -22,5 +26,9 @@ CAUSES: tuple[CauseKind, ...] = (
     DeadSensor(),
     WrongAssembly(),
     LinkLength(),
+    HomeOffset(),
+    Overload(),
+    JointPlay(),
+    StrayReadings(),
     Jam(),
 )

@@ -1,18 +1,20 @@
 """Lost motion between the motor and the crank, at each reversal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ....calibration.fitting.series import headings
 from ....controller.rigfile.settings import Fault
-from ....controller.runlog import Readings
 from ....controller.sensors.channels import through_backlash
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...result import Cause
-from ..trial import Hypothesis, Trial, exactly
+from ..hypothesis import Hypothesis, Supposed, turning
+from ..strain import Strain
+from ..trial import Trial
 from .base import CauseKind
+
+MOST_OFFSET = 1.4  # half gaps: homing leaves the crank somewhere in the gap, and no further off
 
 
 class Backlash(CauseKind):
@@ -31,42 +33,46 @@ class Backlash(CauseKind):
     def lasting(self, trial: Trial, row: int) -> Iterator[Hypothesis]:
         if not trial.commanded:
             return
-        heading = headings(trial.crank)[0]
-        first_way = next((way for way in heading[row:] if way), 0)
+        heading = trial.heading
+        first_way = int(heading[row])
         # Medians are not swayed by the few readings taken while the gap closes.
         errors = [trial.crank_error.deg[row:][heading[row:] == way] for way in (-1, 1)]
         lags = [float(np.median(error)) for error in errors if len(error)]
         if len(lags) == 2 and lags[0] > lags[1]:
             backwards, forwards = lags
-            cause = _in_words(trial, backwards - forwards)
-            start = [backwards - forwards, (backwards + forwards) / 2]
+            gap_deg = backwards - forwards
+            if (
+                gap_deg < 1.8 * trial.rig.settings.motor.full_step_deg
+                and trial.timed
+                and Strain.of(trial).springs
+            ):
+                return
             for closed in (1, 0, -1):  # at the start the gap is closed, half open or open
-                yield Hypothesis(_model(trial, row, closed * first_way), start, lambda _: cause, 1.5)
-            if not row:  # in a log too coarse to show the gap closing, the lag just changes sign
-                way = np.where(heading == 0, first_way, heading)
-                yield exactly(trial.model(trial.crank + np.where(way > 0, forwards, backwards)), cause, 2)
+                yield _gap(trial, row, closed * first_way, [gap_deg, (backwards + forwards) / 2])
+            if not row and abs(backwards + forwards) < MOST_OFFSET * gap_deg:
+                # In a log too coarse to show the gap closing, the lag just changes sign.
+                yield turning(np.where(heading > 0, forwards, backwards), _in_words(trial, gap_deg), 2)
         elif len(lags) == 1 and lags[0] * first_way < 0:  # one way only: the gap closes as the move begins
-            from_the_middle = _model(trial, row, 0)
-            yield Hypothesis(
-                lambda values: from_the_middle(np.append(values, 0)),
-                [2 * abs(lags[0])],
-                lambda values: _in_words(trial, abs(float(values[0]))),
-                complexity=1.5,
-            )
+            yield _gap(trial, row, 0, [2 * abs(lags[0])])
 
 
-def _model(trial: Trial, row: int, closed_side: int) -> Callable[[Array], Readings]:
-    """Readings from the gap's size and the crank's offset, if it stands closed on that side at `row`."""
+def _gap(trial: Trial, row: int, closed_side: int, start: list[float]) -> Hypothesis:
+    """A gap that stands closed on that side at `row`. A second parameter is the crank's offset."""
     crank = trial.crank
 
-    def model(values: Array) -> Readings:
+    def change(rig: Supposed, values: Array) -> Supposed:
         gap_deg = abs(values[0])
         start_deg = crank[row] - closed_side * gap_deg / 2
-        offset_deg = crank[row] - start_deg if row else values[1]  # a later fault starts from no error
+        # A later fault starts from no error.
+        offset_deg = crank[row] - start_deg if row else values[1:].sum()
         loose = through_backlash(crank[row:], gap_deg, start_deg)
-        return trial.model(np.append(crank[:row], loose) + offset_deg)
+        return rig.turned(np.append(crank[:row], loose) + offset_deg - crank)
 
-    return model
+    def describe(values: Array) -> Cause | None:
+        gap_deg = abs(float(values[0]))
+        return _in_words(trial, gap_deg) if row or abs(values[1:].sum()) < MOST_OFFSET / 2 * gap_deg else None
+
+    return Hypothesis(change, start[:1] if row else start, describe, 1.5, at_homing=True)
 
 
 def _in_words(trial: Trial, size_deg: float) -> Cause:

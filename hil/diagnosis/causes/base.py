@@ -9,7 +9,8 @@ from ....controller.sim.faults import SimulatedFault
 from ....controller.sim.truth import TrueSensor, Truth
 from ...evidence import Evidence
 from ...result import Cause
-from ..trial import Hypothesis, Trial
+from ..hypothesis import Hypothesis
+from ..trial import Trial
 
 
 class CauseKind(SimulatedFault):

@@ -18,6 +18,7 @@ CABLE = "Check its cable, its supply and its hub."
 LEAST_READINGS = 3
 LEAST_CHANGE = 0.2  # deg or mm that count as movement, however fine the sensor
 LEAST_SWEEP_DEG = 4.0  # a sound crank, too, stands still for as long as backlash takes to close
+LOST_DEG = 30.0
 OTHERS_WANDER = 1.0  # deg or mm by which the other sensors may move while the crank stands
 
 
@@ -54,6 +55,11 @@ class DeadSensor(CauseKind):
             return [dead]
         if any(_changes(evidence, other, rows) for other in alive - {channel}):
             return [dead]
+        if (
+            "crank_deg" in evidence.readings
+            and np.nanmax(np.abs(evidence.miss("crank_deg")[: rows[0] + 1]), initial=0) > LOST_DEG
+        ):
+            return []  # the motor had lost its field long before it came to rest
         if len(frozen) > 1:
             return [stall(evidence, rows, when)]
         second = "rocker" if channel == "crank" else "crank"
@@ -82,13 +88,19 @@ def _frozen_and_alive(evidence: Evidence) -> tuple[dict[str, Array], set[str]]:
             continue
         changed = np.flatnonzero(values[rows] != values[rows[-1]])
         still = rows[changed[-1] + 1 :] if len(changed) else rows
-        missed = _missed_movement(evidence, column, still) > max(6 * evidence.doubt(column), LEAST_CHANGE)
+        missed = _missed_movement(evidence, column, still) > max(6 * _scatter(evidence, column), LEAST_CHANGE)
         swept = evidence.reference == "crank_deg" or np.ptp(evidence.crank[still]) > LEAST_SWEEP_DEG
         if len(still) >= LEAST_READINGS and missed and swept:
             frozen[channel_of(column)] = still
         else:
             alive.add(channel_of(column))
     return frozen, alive
+
+
+def _scatter(evidence: Evidence, column: str) -> float:
+    """How far a sound sensor's reading may be from the truth: a count, and four times its noise."""
+    sensor = evidence.sensors.get(column)
+    return sensor.resolution + 4 * sensor.noise if sensor else 0.0
 
 
 def _missed_movement(evidence: Evidence, column: str, rows: Array) -> float:
@@ -106,6 +118,6 @@ def _changes(evidence: Evidence, channel: str, rows: Array) -> bool:
         if column in evidence.readings:
             values = evidence.readings[column][later]
             values = values[np.isfinite(values)]
-            if len(values) and np.ptp(values) > max(3 * evidence.doubt(column), LEAST_CHANGE):
+            if len(values) and np.ptp(values) > max(3 * _scatter(evidence, column), LEAST_CHANGE):
                 return True
     return False

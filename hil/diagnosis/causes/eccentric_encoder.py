@@ -6,15 +6,16 @@ import numpy as np
 
 from ....controller.rigfile.sections import is_angle
 from ....controller.rigfile.settings import Fault
-from ....controller.runlog import Readings
 from ....controller.sensors.channels import columns_of, eccentricity_deg
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...result import Cause
-from ..trial import Hypothesis, Trial
+from ..hypothesis import Hypothesis, Supposed
+from ..trial import Trial
 from .base import CauseKind, missing_sensor, sensors_of
 
-PLAUSIBLE_DEG = 1.5
+PLAUSIBLE_DEG = 2.0
+MOST_DEG = 15.0  # a disc or a magnet further off centre would not be read at all
 
 
 class EccentricEncoder(CauseKind):
@@ -43,24 +44,30 @@ class EccentricEncoder(CauseKind):
 
 def _of_a_sensor(trial: Trial, channel: str) -> Hypothesis:
     column = columns_of(channel)[0]
-    angle = trial.sound[column]
 
-    def model(values: Array) -> Readings:
-        return trial.sound | {column: angle + eccentricity_deg((values[0], values[1]), angle)}
+    def change(rig: Supposed, values: Array) -> Supposed:
+        return rig.misread(column, lambda angle: angle + eccentricity_deg((values[0], values[1]), angle))
 
-    return Hypothesis(model, [0, 0], lambda values: _in_words(channel, values), 1.5, PLAUSIBLE_DEG)
+    return Hypothesis(
+        change, [0, 0], lambda values: _in_words(channel, values), 1.5, PLAUSIBLE_DEG, at_homing=True
+    )
 
 
 def _of_the_reference(trial: Trial) -> Hypothesis:
-    def model(values: Array) -> Readings:
+    def change(rig: Supposed, values: Array) -> Supposed:
         sine, cosine, offset_deg = values
-        return trial.model(trial.crank - eccentricity_deg((sine, cosine), trial.crank) + offset_deg)
+        return rig.turned(offset_deg - eccentricity_deg((sine, cosine), trial.crank))
 
-    return Hypothesis(model, [0, 0, 0], lambda values: _in_words("crank", values), 2.5, PLAUSIBLE_DEG)
+    def describe(values: Array) -> Cause | None:
+        return _in_words("crank", values) if abs(values[2]) < 1.2 * np.hypot(*values[:2]) else None
+
+    return Hypothesis(change, [0, 0, 0], describe, 2.5, PLAUSIBLE_DEG, at_homing=True)
 
 
-def _in_words(channel: str, values: Array) -> Cause:
+def _in_words(channel: str, values: Array) -> Cause | None:
     size = float(np.hypot(values[0], values[1]))
+    if size > MOST_DEG:
+        return None
     evidence = f"the {channel} sensor is off by up to {size:.2f} deg, once a turn"
     advice = "Centre its disc or magnet, or let `linkrig calibrate` correct it."
     return Cause(EccentricEncoder.name, size, "deg", evidence, advice, where=channel)

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....controller.rigfile.settings import Fault, Motor
-from ....controller.runlog import Readings
 from ....controller.sensors.channels import channel_of
 from ....controller.sensors.slips import cycle_deg
 from ....controller.sim.faults import Drive
 from ....kinematics.plane import Array
 from ...result import Cause
-from ..shifts import Shift, Shifts, at_every_reversal, staircase, travel_deg
-from ..trial import Hypothesis, Trial, exactly
+from ..crank_shifts import shifting, sorted_shifts
+from ..hypothesis import Hypothesis, Supposed, exactly
+from ..shifts import Shift, Shifts, at_every_reversal, staircase, travel_deg, undo_each_other
+from ..trial import Trial
 from .base import CauseKind
 from .lost_steps import as_lost_steps
 
@@ -35,10 +36,11 @@ class HubSlip(CauseKind):
         return self.size_of(fault)
 
     def events(self, trial: Trial) -> Iterator[Hypothesis]:
-        levels, shifts = trial.crank_staircase
-        if shifts and not at_every_reversal(shifts, trial.crank) and not as_lost_steps(trial, shifts):
-            yield exactly(trial.model(trial.crank + levels), _crank_slip(trial, shifts), 1 + 2 * len(shifts))
-        yield _before_the_log(trial)
+        shifts = sorted_shifts(trial)[1]
+        if shifts and not at_every_reversal(shifts, trial.crank):
+            yield shifting(trial, shifts, _crank_slip(trial, shifts))
+        if trial.commanded:
+            yield _before_the_log(trial)
         # With one sensor against the command, nothing tells the sensor's hub from the crank's.
         if len(trial.columns) > 1 or not trial.commanded:
             for column in trial.columns:
@@ -53,9 +55,8 @@ class HubSlip(CauseKind):
             return
         share = (travel - travel[row]) / (travel[-1] - travel[row])
 
-        def model(values: Array) -> Readings:
-            crept_deg, offset_deg = values
-            return trial.model(trial.crank + crept_deg * share + (0 if row else offset_deg))
+        def change(rig: Supposed, values: Array) -> Supposed:
+            return rig.turned(values[0] * share)
 
         def describe(values: Array) -> Cause:
             size = abs(float(values[0]))
@@ -63,7 +64,7 @@ class HubSlip(CauseKind):
                 self.name, size, "deg", f"the crank crept by {size:.2f} deg", f"{TIGHTEN}, then home again."
             )
 
-        yield Hypothesis(model, [0, 0], describe, complexity=3)
+        yield Hypothesis(change, [0], describe, complexity=3)
 
 
 def _before_the_log(trial: Trial) -> Hypothesis:
@@ -75,17 +76,15 @@ def _before_the_log(trial: Trial) -> Hypothesis:
 
     error = trial.crank_error
     offset_deg = float(np.average(error.deg, weights=error.weight + 1e-9))
-    return Hypothesis(
-        lambda values: trial.model(trial.crank + values[0]), [offset_deg], describe, complexity=2
-    )
+    return Hypothesis(lambda rig, values: rig.turned(values[0]), [offset_deg], describe, complexity=2)
 
 
 def _sensor_slips(trial: Trial, column: str) -> Iterator[Hypothesis]:
-    miss = trial.miss(column, trial.sound)
+    miss = trial.miss(column)
     levels, shifts = staircase(np.nan_to_num(miss), np.isfinite(miss) / trial.sigma[column] ** 2, trial.crank)
-    if shifts:
+    if shifts and not undo_each_other(shifts):
         cause = _sensor_slip(trial.summarise(shifts), channel_of(column))
-        yield exactly(trial.sound | {column: trial.sound[column] + levels}, cause, 2 + 2 * len(shifts))
+        yield exactly(lambda rig: rig.offset(column, levels - levels[0]), cause, 2 + 2 * len(shifts))
 
 
 def _sensor_slip(found: Shifts, channel: str) -> Cause:

@@ -1,19 +1,21 @@
 """A link is not the length that the rig file says."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ....controller.rigfile.settings import Fault
 from ....controller.rigfile.validation import unknown
-from ....controller.runlog import Readings
 from ....controller.sensors.channels import build_error_mm
 from ....controller.sim.truth import Truth
 from ....kinematics import InputError
 from ....kinematics.plane import Array
 from ...result import Cause
-from ..trial import Hypothesis, Trial
+from ..hypothesis import Hypothesis, Supposed
+from ..trial import Trial
 from .base import CauseKind
 
 PLAUSIBLE_BUILD_ERRORS = 8  # how far off a length may be, in usual build errors
+MOST_BUILD_ERRORS = 45  # a third of the mean length, beyond which it would be another linkage
 
 
 class LinkLength(CauseKind):
@@ -49,12 +51,14 @@ def _wrong_lengths(trial: Trial, names: list[str], complexity: float) -> Hypothe
     linkage = trial.rig.linkage
     drawn = linkage.dimensions()
 
-    def model(errors_mm: Array) -> Readings:
+    def change(rig: Supposed, errors_mm: Array) -> Supposed:
         built = {name: drawn[name] + error for name, error in zip(names, errors_mm.tolist())}
-        return trial.model(trial.crank, linkage.with_dimensions(**built))
+        return replace(rig, linkage=rig.linkage.with_dimensions(**built))
 
-    def describe(errors_mm: Array) -> Cause:
+    def describe(errors_mm: Array) -> Cause | None:
         name, size = max(zip(names, errors_mm.tolist()), key=lambda pair: abs(pair[1]))
+        if abs(size) > MOST_BUILD_ERRORS * build_error_mm(linkage):
+            return None
         evidence = (
             f"the readings fit a {name} of {drawn[name] + size:.2f} mm, {size:+.2f} mm from the rig file"
         )
@@ -65,4 +69,4 @@ def _wrong_lengths(trial: Trial, names: list[str], complexity: float) -> Hypothe
         )
 
     spread_mm = PLAUSIBLE_BUILD_ERRORS * build_error_mm(linkage)
-    return Hypothesis(model, [0.0] * len(names), describe, complexity, spread_mm)
+    return Hypothesis(change, [0.0] * len(names), describe, complexity, spread_mm, at_homing=True)

@@ -11,15 +11,16 @@ from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...evidence import Evidence
 from ...result import Cause
+from ..crank_shifts import is_whole_cycles, shifting, sorted_shifts
+from ..hypothesis import Hypothesis
 from ..shifts import Shift
-from ..trial import Hypothesis, Trial, exactly
+from ..strain import Strain
+from ..trial import Trial
 from .base import CauseKind
 
-CYCLE_DOUBT_DEG = 0.3  # how near to whole cycles a shift must be
 STRAIN_WINDOW_S = 0.04  # over which the motor's speed and acceleration at a slip are taken
 HIGH_ACCEL_SHARE = 0.1  # of motor.max_accel; a ramp is often much shorter than that window
 HIGH_SPEED_SHARE = 0.6  # of motor.max_speed
-AT_PEAK_TORQUE = ", at peak torque"
 LOWER_ACCEL = "Lower motor.max_accel or raise the current."
 
 
@@ -44,34 +45,30 @@ class LostSteps(CauseKind):
         return self.size_of(fault) * motor.full_step_deg
 
     def events(self, trial: Trial) -> Iterator[Hypothesis]:
-        levels, shifts = trial.crank_staircase
+        shifts = sorted_shifts(trial)[0]
         if shifts and (cause := as_lost_steps(trial, shifts)):
-            yield exactly(trial.model(trial.crank + levels), cause, 1 + 2 * len(shifts))
+            yield shifting(trial, shifts, cause)
 
 
 def as_lost_steps(trial: Trial, shifts: list[Shift]) -> Cause | None:
-    """The crank's shifts in words, if they are whole cycles; else None.
-
-    The first shift decides: once out of place, a crank may run into its end stop.
-    """
+    """The crank's shifts in words, if the first is whole cycles; else None."""
     found = trial.summarise(shifts)
-    cycle = cycle_deg(trial.rig)
-    cycles = np.rint(found.sizes_deg / cycle)
-    cycles[0] = max(cycles[0], 1)
-    doubt_deg = min(CYCLE_DOUBT_DEG, cycle / 8)
-    if not trial.commanded:
+    if not is_whole_cycles(trial, float(found.sizes_deg[0])):
         return None
     where, advice = _strain(trial, found.first_row)
-    steps = CYCLE_STEPS * float(cycles.sum())
-    if abs(found.sizes_deg[0] - cycles[0] * cycle) > doubt_deg:
-        # A strained rotor lags and swings before and after it slips, so only the log's two ends count.
-        overall = abs(trial.crank_staircase[0][-1] - trial.crank_error.deg[0]) / cycle
-        strained = where == AT_PEAK_TORQUE
-        if not (strained and round(overall) and abs(overall - round(overall)) * cycle <= doubt_deg):
-            return None
-        steps = CYCLE_STEPS * float(round(overall))
+    steps = CYCLE_STEPS * float(np.rint(found.sizes_deg / cycle_deg(trial.rig)).sum())
     evidence = f"lost {steps:.0f} full steps {found.when}{where}"
     return Cause(LostSteps.name, steps, "full steps", evidence, advice, found.began_s)
+
+
+def whole_cycles_lost(trial: Trial, strain: Strain) -> tuple[Cause, ...]:
+    """What a stall has cost, by the log's two ends: a rotor swings before and after it slips."""
+    assert strain.stall_row is not None
+    cycles = max(1, round(abs(strain.lag_deg[-1] - strain.lag_deg[0]) / cycle_deg(trial.rig)))
+    steps = float(CYCLE_STEPS * cycles)
+    evidence = f"the stall cost about {steps:.0f} full steps"
+    began_s = float(strain.t[strain.stall_row])
+    return (Cause(LostSteps.name, steps, "full steps", evidence, f"{LOWER_ACCEL} Then home again.", began_s),)
 
 
 def stall(evidence: Evidence, rows: Array, when: str) -> Cause:
@@ -96,7 +93,7 @@ def _strain(trial: Trial, row: int) -> tuple[str, str]:
     speed = np.abs(np.diff(around)).max() / STRAIN_WINDOW_S
     accel = np.abs(np.diff(around, 2)).max() / STRAIN_WINDOW_S**2
     if accel > HIGH_ACCEL_SHARE * motor.max_accel:
-        return AT_PEAK_TORQUE, LOWER_ACCEL
+        return ", at peak torque", LOWER_ACCEL
     if speed > HIGH_SPEED_SHARE * motor.max_speed:
         return ", near top speed", "Lower motor.max_speed or raise the supply voltage."
     return (

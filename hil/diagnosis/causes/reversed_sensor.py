@@ -1,16 +1,17 @@
 """A sensor counts backwards."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ....controller.rigfile.settings import Fault
-from ....controller.runlog import Readings
 from ....controller.sensors.channels import columns_of
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...result import Cause
-from ..trial import Hypothesis, Trial, exactly
+from ..hypothesis import Hypothesis, Supposed, exactly
+from ..trial import Trial
 from .base import CauseKind, missing_sensor, sensors_of
 
 
@@ -29,11 +30,12 @@ class ReversedSensor(CauseKind):
     def lasting(self, trial: Trial, row: int) -> Iterator[Hypothesis]:
         for channel in trial.channels:
             columns = columns_of(channel)
-            negated = trial.sound | {column: -trial.sound[column] for column in columns}
             alone = trial.commanded and len(trial.channels) == 1
             # A Hoecken assembled the other way draws what an upside-down camera would see, and is likelier.
             complexity = 2.5 if channel == "pen" else 0.5
-            yield exactly(negated, counts_backwards(channel, alone), complexity, rezeroed=columns)
+            yield exactly(
+                partial(_negated, columns), counts_backwards(channel, alone), complexity, rezeroed=columns
+            )
         if not trial.commanded:
             yield _reversed_reference(trial)
 
@@ -47,15 +49,21 @@ def counts_backwards(channel: str, alone: bool) -> Cause:
     return Cause(ReversedSensor.name, -1.0, "times", evidence, f"{advice}.", where=channel)
 
 
+def _negated(columns: tuple[str, ...], rig: Supposed) -> Supposed:
+    for column in columns:
+        rig = rig.misread(column, np.negative)
+    return rig
+
+
 def _reversed_reference(trial: Trial) -> Hypothesis:
     """The crank sensor gives the reference angle, and is mirrored about some angle that has to be found."""
 
-    def model(values: Array) -> Readings:
-        return trial.model(values[0] - trial.crank)
+    def change(rig: Supposed, values: Array) -> Supposed:
+        return rig.turned(values[0] - 2 * trial.crank)
 
     def mismatch(zero_deg: float) -> float:
-        readings = model(np.array([zero_deg]))
+        readings = trial.turned(zero_deg - 2 * trial.crank)
         return float(sum(np.nanmean((trial.miss(c, readings) / trial.sigma[c]) ** 2) for c in trial.columns))
 
     best = min(2 * trial.crank[0] + np.arange(-180.0, 180, 10), key=mismatch)
-    return Hypothesis(model, [best], lambda _: counts_backwards("crank", alone=False), complexity=1.5)
+    return Hypothesis(change, [best], lambda _: counts_backwards("crank", alone=False), complexity=1.5)

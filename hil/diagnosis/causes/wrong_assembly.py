@@ -1,6 +1,7 @@
 """The linkage was put together on its other branch."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ....controller.sim.truth import Truth
 from ....kinematics import Linkage, Planar
 from ....kinematics.linkages.base import other_assemblies
 from ...result import Cause
-from ..trial import Hypothesis, Trial, exactly
+from ..hypothesis import Change, Hypothesis, Supposed, exactly
+from ..trial import Trial
 from .base import CauseKind
 
 MOST_BUILD_ERRORS = 8  # by which build errors may shift the whole path
@@ -45,9 +47,13 @@ class WrongAssembly(CauseKind):
                 f"Fold its bars over to the other side, or change the side of {joint} in [linkage.joints]."
             )
         cause = Cause(self.name, None, "", evidence, advice)
-        flipped = trial.model(trial.crank, other)
-        yield exactly(flipped, cause, 0)
+
+        def flip(rig: Supposed) -> Supposed:
+            return replace(rig, linkage=other.with_dimensions(**rig.linkage.dimensions()))
+
+        yield replace(exactly(flip, cause, 0), at_homing=True)
         # Small build errors shift the path a little; a camera turned round shifts it a long way.
+        flipped = trial.readings(Change(flip))
         shifts = [np.nanmean(trial.miss(c, flipped)) for c in columns_of("pen") if c in trial.columns]
         if np.linalg.norm(shifts) < MOST_BUILD_ERRORS * build_error_mm(trial.rig.linkage):
-            yield exactly(flipped, cause, 1.5, rezeroed=tuple(trial.columns))
+            yield exactly(flip, cause, 1.5, rezeroed=tuple(c for c in trial.columns if c != "crank_deg"))

@@ -8,11 +8,17 @@ from ....controller.rigfile.settings import Fault
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...result import Cause
-from ..trial import Hypothesis, Trial
+from ..hypothesis import Hypothesis, Supposed
+from ..trial import Trial
 from .base import CauseKind
 from .reversed_sensor import counts_backwards
 
 BACKWARDS_PERCENT = -200.0  # the error of a crank that turns the right distance the wrong way
+MOST_REACH_DEG = 200.0  # that a crank is taken to have come from home before a log, unless it shows more
+LEAST_RATIO = 0.025  # below the 1/32 of a driver set to its finest steps, the crank has just stopped
+CREEPING_RATIO = 0.2
+EXACT_DEG = 0.25
+LEAST_SHARE = 0.4  # of the tolerance, that the error must grow by within the log
 CHECK_MOTOR = (
     "Check motor.steps_per_rev, microsteps and gear_ratio against the driver's jumpers and the pulleys."
 )
@@ -36,25 +42,32 @@ class WrongStepScale(CauseKind):
             return
         one_percent = (trial.crank - trial.crank[row]) / 100
 
-        def scaled(values: Array) -> Array:
-            percent, offset_deg = values
-            return np.asarray(trial.crank + percent * one_percent + (0 if row else offset_deg))
+        def error_deg(values: Array) -> Array:
+            return np.asarray(values[0] * one_percent + (0 if row else values[1]))
 
-        def of_the_motor(start: list[float], complexity: float) -> Hypothesis:
-            return Hypothesis(
-                lambda values: trial.model(scaled(values)),
-                start,
-                lambda values: _motor_in_words(trial, _ratio(values)),
-                complexity,
-            )
+        def plausible(values: Array) -> bool:
+            """The offset must be one that the same error could have made on the way from home."""
+            reach_deg = max(abs(trial.crank[0] - trial.rig.home_deg), MOST_REACH_DEG)
+            grows = abs(values[0]) * np.ptp(one_percent) > LEAST_SHARE * trial.evidence.tolerance("crank_deg")
+            # A stalled motor creeps too, but not in step with its command.
+            exact = np.std(trial.crank_error.deg[row:] - error_deg(values)[row:]) < EXACT_DEG
+            turns = abs(_ratio(values)) > (LEAST_RATIO if exact else CREEPING_RATIO)
+            return bool(turns and grows and (row or abs(values[1]) <= abs(values[0]) / 100 * reach_deg))
 
-        yield of_the_motor(list(np.polyfit(one_percent[row:], trial.crank_error.deg[row:], 1)), 1.5)
-        yield of_the_motor([BACKWARDS_PERCENT, 0], 2.5)
+        def turned(rig: Supposed, values: Array) -> Supposed:
+            return rig.turned(error_deg(values))
+
+        def of_the_motor(values: Array) -> Cause | None:
+            return _motor_in_words(trial, _ratio(values)) if plausible(values) else None
+
+        start = np.polyfit(one_percent[row:], trial.crank_error.deg[row:], 1).tolist()
+        yield Hypothesis(turned, start, of_the_motor, 1.5)
+        yield Hypothesis(turned, [BACKWARDS_PERCENT, 0], of_the_motor, 2.5)
         if "crank_deg" in trial.columns and len(trial.columns) > 1:
             yield Hypothesis(
-                lambda values: trial.sound | {"crank_deg": scaled(values)},
-                [0, 0],
-                lambda values: _sensor_in_words(_ratio(values)),
+                lambda rig, values: rig.offset("crank_deg", error_deg(values)),
+                start,
+                lambda values: _sensor_in_words(_ratio(values)) if plausible(values) else None,
                 complexity=6,
             )
 

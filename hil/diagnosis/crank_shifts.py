@@ -1,0 +1,93 @@
+"""The crank's own shifts, told from backlash and sorted into lost steps and slips."""
+
+import numpy as np
+
+from ...controller.sensors.channels import reversal_rows
+from ...controller.sensors.slips import cycle_deg
+from ...kinematics.plane import Array
+from ..result import Cause
+from ..strays import scatter
+from .hypothesis import Hypothesis, Supposed
+from .shifts import Shift, jumps, staircase, undo_each_other
+from .strain import Strain
+from .trial import Trial
+
+CYCLE_DOUBT_DEG = 0.35  # how near to whole cycles a shift must be
+SIZE_DOUBT_DEG = 0.1  # of a shift, as it is first measured
+AT_STOP_DEG = 2.0
+NEAR_ROWS = 3  # to a reversal, for a jump to be that of a gap
+SIDE_ROWS = 5  # on each side of a reversal, that give the lag there
+
+
+def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
+    """The crank's shifts by whole cycles, and its others. Those of a motor that stalled are neither.
+
+    Once a crank has run into its end stop, its further shifts go with the first.
+    """
+    shifts = _notable_shifts(trial)
+    if not shifts or (trial.commanded and trial.timed and Strain.of(trial).stall_row is not None):
+        return [], []
+    low, high = trial.rig.linkage.free_range_deg(sum(trial.rig.line.crank_deg) / 2)
+    crank = trial.supposed.crank + trial.crank_error.deg
+    stopped = np.cumsum((crank < low + AT_STOP_DEG) | (crank > high - AT_STOP_DEG)) > 0
+    first = is_whole_cycles(trial, shifts[0].size_deg)
+    whole = [first if stopped[shift.row] else is_whole_cycles(trial, shift.size_deg) for shift in shifts]
+    return [s for s, each in zip(shifts, whole) if each], [s for s, each in zip(shifts, whole) if not each]
+
+
+def is_whole_cycles(trial: Trial, size_deg: float) -> bool:
+    """Whether a motor could have lost just so much, also if its steps are supposed to be of another size."""
+    driven = np.diff(trial.crank)
+    moving = driven != 0
+    scale = abs(np.median(np.diff(trial.supposed.crank)[moving] / driven[moving])) if moving.any() else 1.0
+    cycle = cycle_deg(trial.rig) * (scale or 1.0)
+    cycles = max(round(abs(size_deg) / cycle), 1)
+    return trial.commanded and abs(abs(size_deg) - cycles * cycle) <= min(CYCLE_DOUBT_DEG, cycle / 8)
+
+
+def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
+    """The hypothesis that the crank made these shifts. The size of the largest may be a little off."""
+    rows = np.arange(len(trial.t))
+    steps = np.asarray(sum(size_deg * (rows >= row) for row, size_deg in shifts))
+    after_largest = rows >= max(shifts, key=lambda shift: abs(shift.size_deg)).row
+
+    def change(rig: Supposed, values: Array) -> Supposed:
+        return rig.turned(steps + SIZE_DOUBT_DEG * np.tanh(values[0]) * after_largest)
+
+    return Hypothesis(change, [0.0], lambda _: cause, 1 + 2 * len(shifts), jumps=True)
+
+
+def _notable_shifts(trial: Trial) -> list[Shift]:
+    """Sudden ones if there are any, or else those of the error's level."""
+    least_deg = trial.evidence.tolerance("crank_deg") / 2
+    error = _without_gap(trial, least_deg)
+    own_sensor = "crank_deg" in trial.columns
+    if own_sensor and (sudden := _larger(jumps(error, scatter(error)), least_deg)):
+        return sudden
+    shifts = _larger(staircase(error, trial.crank_error.weight, trial.crank)[1], least_deg)
+    return [] if own_sensor and shifts and undo_each_other(shifts) else shifts
+
+
+def _larger(shifts: list[Shift], least_deg: float) -> list[Shift]:
+    return [shift for shift in shifts if abs(shift.size_deg) > least_deg]
+
+
+def _without_gap(trial: Trial, least_deg: float) -> Array:
+    """The crank's error, less any lag that changes sign at each reversal and would pass for shifts."""
+    error = trial.crank_error.deg
+    reversals = reversal_rows(trial.crank)
+    gaps = [
+        -trial.heading[min(row + NEAR_ROWS, len(error) - 1)] * size_deg
+        for row, size_deg in _larger(jumps(error, scatter(error)), least_deg)
+        if len(reversals) and np.abs(reversals - row).min() <= NEAR_ROWS
+    ]
+    gaps = [gap for gap in gaps if gap > 0]
+    if len(gaps) >= 2:
+        return np.asarray(error + min(gaps) / 2 * trial.way_through(min(gaps)))
+    small = []
+    for row in reversals[(reversals >= SIDE_ROWS) & (reversals < len(error) - NEAR_ROWS - SIDE_ROWS)]:
+        after = slice(row + NEAR_ROWS, row + NEAR_ROWS + SIDE_ROWS)
+        gap = trial.heading[after.start] * (np.median(error[row - SIDE_ROWS : row]) - np.median(error[after]))
+        if abs(gap) < 2 * least_deg:
+            small.append(gap)
+    return np.asarray(error + np.median(small or [0.0]) / 2 * trial.heading)

@@ -1,0 +1,189 @@
+"""How hard the motor was working, from the way that the crank lags behind its command."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...calibration.fitting.series import headings
+from ...controller.sensors.channels import reversal_rows
+from ...controller.sensors.slips import CYCLE_STEPS
+from ...kinematics.plane import Array
+from .load_shapes import WINDOW_S, inertia_along, inertial_load, slope
+from .trial import FIRST_ROWS, Trial
+
+RINGING_S = 0.12  # after a sudden change of speed, within which a rotor swings furthest
+IN_STEP = 0.4  # full steps of lag, within which a motor is at ease
+PAST_PEAK_STEPS = 1.5
+LEAST_LOSS = 0.125  # of the way that its field moves, that a slipping rotor loses
+SWINGING_S = 0.7  # for which even a heavy load swings
+RECOVERY_S = 0.3
+FINE_S = 0.011  # between readings, for that swing to be seen
+SUDDEN_DEG_S = 20.0  # a change of speed, within a window, that makes a straining rotor swing visibly
+LEAST_SWING_DEG = 0.12
+SLIPPED_STEPS = 2.0  # of lag, from which the field pulls a rotor away and no longer back
+PEAK_SHARE = 0.5  # of the log's largest load, from which a load is at its peak
+HIGH_SPEED_SHARE = 0.6  # of motor.max_speed, above which a motor has lost much of its torque
+MARGIN = 0.6  # on a speed that is worked out to hold, since that rests on a few readings
+
+
+@dataclass
+class Strain:
+    """At every row of a log: the time, the commanded angle, and that angle less the crank's."""
+
+    trial: Trial
+    t: Array
+    commanded_deg: Array
+    lag_deg: Array
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Strain":
+        """From all the crank sensor's readings, or else from the thinned rows of the other sensors."""
+        trial = trial.plain
+        if "crank_deg" not in trial.columns:
+            return cls(trial, trial.t, trial.crank, -trial.crank_error.deg)
+        evidence = trial.evidence
+        miss = evidence.miss("crank_deg")
+        seen = np.isfinite(miss)
+        return cls(trial, evidence.t[seen], evidence.crank[seen], -np.unwrap(miss[seen], period=360))
+
+    @property
+    def top_deg_s(self) -> float:
+        """The highest commanded speed."""
+        return float(np.abs(slope(self.t, self.commanded_deg)).max())
+
+    @property
+    def peak_lag_deg(self) -> float:
+        """The largest lag, either way."""
+        return float(np.abs(self.lag_deg).max())
+
+    @cached_property
+    def springs(self) -> bool | None:
+        """Whether the lag overshoots at a reversal, as a field's does and a gap's cannot. None if unseen."""
+        if "crank_deg" not in self.trial.columns or np.median(np.diff(self.t)) > FINE_S:
+            return None
+        noise, standing = self.trial.evidence.doubt("crank_deg")
+        heading = headings(self.commanded_deg)[0]
+        speed = slope(self.t, self.commanded_deg)
+        swings = []
+        for row in (0, *reversal_rows(self.commanded_deg)):
+            since_s = self.t - self.t[row]
+            early = (since_s > 0) & (since_s <= RINGING_S)
+            later = (since_s > RINGING_S) & (since_s <= 3 * RINGING_S)
+            sudden = np.abs(speed[(since_s > 0) & (since_s < 2 * WINDOW_S)]).max(initial=0) > SUDDEN_DEG_S
+            if sudden and later.sum() > 5 and np.ptp(heading[later]) == 0:
+                behind = self.lag_deg * heading[later][0]
+                # Another fault may make the lag drift, so it is held against both its level and its trend.
+                trend = np.polyval(np.polyfit(since_s[later], behind[later], 1), since_s)
+                over = behind - np.maximum(trend, trend[later].mean())
+                swings.append(over[early].max() - np.percentile((behind - trend)[later], 90))
+        if not swings:
+            return None
+        least = max(LEAST_SWING_DEG, 0.5 * standing + 2 * noise) + self.trial.evidence.blur_deg
+        return bool(np.median(swings) > least)
+
+    @cached_property
+    def stall_row(self) -> int | None:
+        """Where the motor fell out of step, if it did so by degrees and where the load peaks."""
+        steps = np.abs(self.lag_deg - self.lag_deg[0]) / self._full_step_deg
+        slipped = np.flatnonzero(steps > SLIPPED_STEPS + 0.5)
+        if not len(slipped):
+            return None
+        row = int(slipped[0])
+        falling = slice(int(np.flatnonzero(steps[:row] < IN_STEP)[-1]), row + 1)
+        losing = slice(int(np.flatnonzero(steps[:row] < PAST_PEAK_STEPS)[-1]), row + 1)
+        # Once past its strongest pull, a rotor is left behind at once. A wrong scale takes far longer.
+        quickly = np.ptp(self.lag_deg[losing]) > LEAST_LOSS * np.ptp(self.commanded_deg[losing])
+        otherwise = self._knocked_back(row) or self._runs_backwards(falling) or self._was_held(falling)
+        return row if quickly and not otherwise and self._under_load(falling) else None
+
+    def speed_that_holds_deg_s(self, allowed_deg: float) -> float:
+        """For a motor that stalled: the speed at which it could reverse with less lag than that, or 0.
+
+        The field's pull goes with the sine of the lag. Its strength, and the friction, are fitted to the
+        crank's motion up to the stall.
+        """
+        assert self.stall_row is not None
+        per_deg = math.pi / 2 / self._full_step_deg
+        rows = (self.t <= self.t[self.stall_row]) & (self.t >= self.t[self.stall_row] - RINGING_S)
+        stalled_at = float(np.abs(slope(self.t, self.commanded_deg)[rows]).max())
+        if rows.sum() < 6:
+            return stalled_at / 4
+        t = self.t[rows] - self.t[rows][0]
+        crank = (self.commanded_deg - self.lag_deg)[rows]
+        pull = np.sin(per_deg * self.lag_deg[rows])
+        shapes = np.array([_twice_summed(t, pull), t, np.ones(len(t))])
+        strength = float(np.linalg.lstsq(shapes.T, crank)[0][0])  # deg/s^2
+        if strength <= 0:
+            return 0.0
+        inertia = inertia_along(self.trial, self.commanded_deg)[0]
+        strength *= inertia[self.stall_row] / inertia.max()
+        # The swing stores the energy of the change of speed, which at a reversal is twice the speed.
+        change = math.sqrt(2 * strength * (1 - math.cos(per_deg * allowed_deg)) / per_deg)
+        return min(MARGIN * change / 2, stalled_at / 2)
+
+    def _knocked_back(self, row: int) -> bool:
+        """Whether the crank fell behind faster than it was driven."""
+        driven = np.abs(np.diff(self.commanded_deg[max(row - FIRST_ROWS, 0) : row + 1])).max()
+        return bool(
+            abs(self.lag_deg[row] - self.lag_deg[row - 1]) > 2 * driven + IN_STEP * self._full_step_deg
+        )
+
+    def _runs_backwards(self, falling: slice) -> bool:
+        """Whether it went the wrong way from the start, as a reversed sensor has it."""
+        driven = self.commanded_deg[: falling.stop] - self.commanded_deg[0]
+        moved = driven - (self.lag_deg[: falling.stop] - self.lag_deg[0])
+        return bool(moved @ driven < -0.5 * (driven @ driven))
+
+    def _was_held(self, falling: slice) -> bool:
+        """Whether it stood dead still and then followed again, as with a jam or a gap to close."""
+        since_s = self.t - self.t[falling.stop - 1]
+        later = (since_s > RECOVERY_S) & (since_s < 2 * RECOVERY_S)
+        follows = later.any() and np.ptp(self.lag_deg[later]) < 0.3 * np.ptp(self.commanded_deg[later])
+        crank = (self.commanded_deg - self.lag_deg)[falling]
+        noise, standing = self.trial.evidence.doubt("crank_deg")
+        return bool(
+            follows
+            and np.ptp(crank[len(crank) // 3 :]) < 0.05 * self._full_step_deg + 1.5 * standing + 3 * noise
+        )
+
+    def _under_load(self, falling: slice) -> bool:
+        """Whether the motor was setting off, speeding up or running fast, or had been lagging for long."""
+        began_s = self.t[falling.start]
+        rows = (self.t >= began_s - RINGING_S) & (self.t <= self.t[falling.stop - 1])
+        load = np.abs(inertial_load(self.trial, self.t, self.commanded_deg))
+        at_peak = load[rows].max() >= PEAK_SHARE * load.max() or began_s - self.t[0] < 2 * RINGING_S
+        top_deg_s = self.trial.rig.settings.motor.max_speed
+        fast = np.abs(slope(self.t, self.commanded_deg)[rows]).max() > HIGH_SPEED_SHARE * top_deg_s
+        long = np.ptp((self.commanded_deg - self.lag_deg)[falling]) > CYCLE_STEPS * self._full_step_deg
+        return bool(at_peak or fast or long)
+
+    @property
+    def _full_step_deg(self) -> float:
+        return self.trial.rig.settings.motor.full_step_deg
+
+
+def swinging_lag(trial: Trial) -> Array | None:
+    """The crank's lag, if it swings past its usual level after each start and reversal and only then."""
+    lag = -trial.crank_error.deg
+    starts = trial.t[[0, *reversal_rows(trial.crank)]]
+    soon = trial.t - starts[np.searchsorted(starts, trial.t, side="right") - 1] < SWINGING_S
+    if soon.mean() > 0.7:
+        return None
+    level = np.zeros(len(lag))
+    for way in (trial.heading > 0, trial.heading < 0):
+        level[way] = np.median(lag[way & ~soon]) if (way & ~soon).any() else 0.0
+    over = (lag - level) * trial.heading
+    least = max(trial.evidence.tolerance("crank_deg") / 3, 3 * np.percentile(np.abs(over[~soon]), 95))
+    swings = (
+        least < over[soon].max()
+        and np.abs(lag).max() < SLIPPED_STEPS * trial.rig.settings.motor.full_step_deg
+    )
+    return np.where(soon, lag, level) if swings else None
+
+
+def _twice_summed(t: Array, values: Array) -> Array:
+    for _ in range(2):
+        values = np.append(0.0, np.cumsum(np.diff(t) * (values[1:] + values[:-1]) / 2))
+    return values
