@@ -1,36 +1,68 @@
-"""The confusion table: 200 failing rigs for each fault, and 500 sound ones."""
+"""What `check` makes of rigs with ordinary errors and one fault, two, or none. Every rig counts."""
 
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
 from timing import table, verdict
 
-from support.fault_study import CAUSES, outcome
+from support import fault_study
 
-FIRST_SEED = 20_000  # clear of the seeds that the tests use, and of any that the method was tuned on
+FIRST_SEED = 30_000  # clear of the seeds that the tests use, and of any that the method was tuned on
+EACH = 100
+PAIRS = 300
+SOUND = 500
 
 
-def named(case: tuple[str | None, int]) -> list[str]:
-    return outcome(*case)[0]
+class Tally(NamedTuple):
+    right: bool
+    first: bool
+    named: list[str]
+    stopped_early: bool
+
+
+def tally(case: tuple[tuple[str, ...], int]) -> Tally:
+    found = fault_study.outcome(*case)
+    return Tally(found.right, bool(case[0]) and found.first, found.named, found.stopped_early)
+
+
+def row(name: str, tallies: list[Tally], target: float | None, *, single: bool = False) -> tuple[object, ...]:
+    count = len(tallies)
+    share = sum(each.right for each in tallies) / count
+    first = f"{sum(each.first for each in tallies) / count:.0%}" if single else ""
+    wrong = Counter(each.named[0] for each in tallies if not each.right)
+    instead = ", ".join(f"{name} {times}" for name, times in wrong.most_common()) if single else ""
+    causes = sum(len(each.named) for each in tallies if each.named != ["passed"]) / count
+    return (
+        name,
+        count,
+        f"{share:.1%}",
+        first,
+        f"{causes:.1f}",
+        instead,
+        verdict(share >= target) if target else "",
+    )
 
 
 def main() -> None:
-    rows = []
     with ProcessPoolExecutor() as pool:
-        for cause in CAUSES:
-            # A length that the sensors barely see can stay within the limits at any size; that is no failure.
-            tried = list(pool.map(named, ((cause, FIRST_SEED + seed) for seed in range(240)), chunksize=10))
-            failed = [names for names in tried if names != ["passed"]][:200]
-            first = Counter(names[0] for names in failed)
-            others = ", ".join(f"{name} {count}" for name, count in first.most_common() if name != cause)
-            share, among = first[cause] / len(failed), sum(cause in names for names in failed) / len(failed)
-            rows.append((cause, len(failed), f"{share:.1%}", f"{among:.1%}", others, verdict(share >= 0.95)))
-        sound = Counter(
-            names[0]
-            for names in pool.map(named, ((None, FIRST_SEED + seed) for seed in range(500)), chunksize=10)
-        )
-    others = ", ".join(f"{name} {count}" for name, count in sound.items() if name != "passed")
-    rows.append(
-        ("none", 500, f"{sound['passed'] / 500:.1%} pass", "", others, verdict(sound["passed"] >= 495))
-    )
-    table(("Fault", "Rigs", "Named first", "Among those named", "Named first instead", "Result"), rows)
+
+        def run(causes: list[tuple[str, ...]]) -> list[Tally]:
+            return list(
+                pool.map(tally, zip(causes, range(FIRST_SEED, FIRST_SEED + len(causes))), chunksize=5)
+            )
+
+        singles = {cause: run([(cause,)] * EACH) for cause in fault_study.CAUSES}
+        pairs = run([fault_study.pair(FIRST_SEED + seed) for seed in range(PAIRS)])
+        sound = run([()] * SOUND)
+    rows = [row(cause, tallies, 0.95, single=True) for cause, tallies in singles.items()]
+    rows += [
+        row("any one fault", [each for tallies in singles.values() for each in tallies], 0.95),
+        row("two faults", pairs, 0.85),
+        row(
+            "two, in a run that was stopped within 2 s", [each for each in pairs if each.stopped_early], None
+        ),
+        row("two, in any other run", [each for each in pairs if not each.stopped_early], None),
+        row("no fault", sound, 0.99),
+    ]
+    table(("Fault", "Rigs", "Right", "Named first", "Causes named", "Instead", "Result"), rows)

@@ -11,7 +11,7 @@ from ...kinematics.linkages.base import lengths_mm
 from ..readers.headings import LENGTHS
 from . import uncertainty
 from .effects import length_unit
-from .initial_guess import Start, starts
+from .initial_guess import SENSOR_BACKWARDS, Start, starts
 from .loose_pins import Loading, loadings, plainest
 from .noise import LEAST, Noise, rough_noise
 from .parameters import of_play, unknowns
@@ -64,7 +64,7 @@ def best_start(
     """The plainest reading of a series, unless another fits clearly better."""
     options = starts(rig, series, flips)
     if np.isfinite(series.data).sum() < FEWEST_TO_CHOOSE:
-        options = options[:1]
+        options = [start for start in options if start.oddness <= options[0].oddness + SENSOR_BACKWARDS]
     if len(options) == 1 and series.source.pen_unit is not None:
         return Chosen(options[0].series, options[0].values, [])
     fits = [(start, _first_fit(rig, start, fixed)) for start in options]

@@ -51,6 +51,8 @@ def conclude(
     for _, rival in rivals:
         change = np.array([rival.change_mm.get(name, 0.0) for name in names])
         covariance += rival.weight * np.outer(change, change)
+        if rival.unsettles:  # it was fitted only roughly, so any of its lengths may be further off
+            covariance += np.diag((change != 0) * rival.weight * np.max(change**2) / 2)
     sigmas = dict(zip(spreads, np.sqrt(np.diag(covariance)).tolist()))
     parameters = _parameters(problem, sigmas, undetermined)
 

@@ -115,7 +115,10 @@ def _finalists(
                 for column in flipped
                 if column not in flips
             ]
-            yield _Finalist(float(total[guess]), float(guesses.oddness[guess] + sum(odd)), guess, flipped)
+            oddness = float(guesses.oddness[guess] + sum(odd))
+            if "y_mm" in flipped and "y_mm" not in flips and guesses.oddness[guess] == CRANK_BACKWARDS:
+                oddness -= CRANK_BACKWARDS  # both at once are one mistake: the other assembly
+            yield _Finalist(float(total[guess]), oddness, guess, flipped)
 
 
 def _guesses(rig: RigFile, few: Series, whole: Series) -> _Guesses:

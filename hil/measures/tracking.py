@@ -60,6 +60,8 @@ def straightness(evidence: Evidence) -> Measure:
         if way.any():
             smooth[way], noise = smoothed(place[way], errors.across[rows][way], errors.across_doubt)
             added = max(added, noise * way.mean() ** 0.5)
+    if errors.along is not None:  # on a line that is tilted, an error along it is one across too
+        along = along + _filled(errors.along[rows])
     points = along + 1j * (across + smooth)
     width = narrowest_band(points[:: math.ceil(len(points) / MOST_POINTS)])[1]
     return Measure(width, math.hypot(errors.across_doubt.standing, added), errors.note)

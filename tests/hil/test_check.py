@@ -8,7 +8,7 @@ from linkrig.calibration import Measurements
 from linkrig.controller import InputError, Rig, RigFault, Stroke
 from linkrig.hil import CheckResult, assert_cause, assert_passes, check
 from linkrig.hil.endurance import Drift
-from support import fault_study, oracle, rigs
+from support import oracle, rigs
 from support.benches import SerialBench
 
 T = np.arange(0, 6, 0.01)
@@ -134,13 +134,6 @@ def test_exact_linkages_are_checked_and_diagnosed(name):
         assert_cause(check(rig), "link_length")
 
 
-@pytest.mark.parametrize("cause", [None, *fault_study.CAUSES])
-def test_a_slice_of_the_fault_study(cause):
-    named = [fault_study.outcome(cause, seed)[0][0] for seed in range(8)]
-    failed = [name for name in named if name != "passed"]
-    assert failed == ([cause] * len(failed) if cause else []) and (len(failed) >= 6 or not cause)
-
-
 @pytest.mark.parametrize(
     ("fault", "size", "began_s", "where"),
     [
@@ -180,8 +173,9 @@ def test_backlash_is_named_when_the_lag_changes_sign_at_once():
 @pytest.mark.parametrize("grams", [2900.0, 3000.0, 3100.0])
 def test_a_physical_stall_is_named_and_the_position_is_given_up(grams):
     with Rig.open(rigs.rig(sim={"load": {"pen_mass": grams}}, sensors={"rocker": rigs.ENCODER})) as rig:
-        found = check(rig, motion=Stroke(0, 120, 350)).diagnosis[0]
-        assert found.cause == "lost_steps" and "max_accel" in found.advice and found.size % 4 == 0
+        strained, lost = check(rig, motion=Stroke(0, 120, 350)).diagnosis
+        assert strained.cause == "overload" and "max_accel" in strained.advice
+        assert lost.cause == "lost_steps" and lost.size % 4 == 0
         with pytest.raises(RigFault, match="Home the rig first"):
             rig.run(Stroke())
 

@@ -12,6 +12,7 @@ import numpy as np
 from linkrig.calibration import Measurements
 from linkrig.controller import Rig
 from linkrig.hil import check
+from linkrig.hil.result import measurements_of
 from support import rigs
 from support.faulty_benches import STEP_DEG, Build, Fault, errors_shown, logged
 
@@ -62,6 +63,12 @@ class Outcome(NamedTuple):
     @property
     def first(self):
         return self.named[0] == self.faults[0].cause
+
+    @property
+    def stopped_early(self):
+        """Whether the run's guard stopped the motor before much could be seen."""
+        found = measurements_of(self.result)
+        return (found.outcome or "").startswith("stopped") and found.columns["t_s"][-1] < 2
 
     @property
     def right(self):

@@ -36,7 +36,9 @@ def check(
     ] = None,
     cycles: Annotated[int, typer.Option(metavar="N", help="Repeat the live check, and show the trend.")] = 1,
     log: Log = None,
-    align: Annotated[bool, typer.Option("--align", help="Fit a camera's shift and turn first.")] = False,
+    align: Annotated[
+        bool, typer.Option("--align", help="Fit the camera's place and sensors' zeros first.")
+    ] = False,
     columns: Columns = None,
     unit: Units = None,
     track: Track = None,

@@ -16,7 +16,7 @@ CASES = Path(__file__).parents[2] / "cases"
 NAMES = list(oracle.HOECKEN)
 ROUGH = dict(zip(NAMES, (61.0, 29.2, 76.5, 73.8, 151.5, -1.0)))
 LAB = {"crank": 100, "coupler": 270, "rocker": 200}
-ROUGH = {"frame": 60.0, "crank": 30.3, "coupler": 74.6, "rocker": 75.3, "point_u": 150.4, "point_v": 0.3}
+ORDINARY = {"frame": 60.0, "crank": 30.3, "coupler": 74.6, "rocker": 75.3, "point_u": 150.4, "point_v": 0.3}
 TURN = np.arange(0, 360, 1.0)
 
 
@@ -213,7 +213,7 @@ def test_a_calibrated_rig_file_and_its_log_can_be_calibrated_again(tmp_path):
     assert again.settings.correction.ccw == pytest.approx(once.settings.correction.ccw, abs=0.03)
 
 
-def filmed(crank_deg, size=ROUGH, assembly="left", noise=0.02):
+def filmed(crank_deg, size=ORDINARY, assembly="left", noise=0.02):
     pen = oracle.solve(size, crank_deg, assembly)[0]
     random = np.random.default_rng(0)
     return {
@@ -229,7 +229,7 @@ def test_a_hoecken_that_may_be_mirrored_has_errors_that_span_both_readings(troub
     table["y_mm"] *= -1 if "downwards" in trouble else 1
     table |= {"t_s": deg / 90} if "time" in trouble else {"crank_deg": deg}
     found = calibrate(CASES / "hoecken.toml", Measurements(table))
-    assert_within(found, ROUGH, 2.0)
+    assert_within(found, ORDINARY, 2.0)
     assert said(found, "assembly") and not found.advice
 
 
@@ -243,5 +243,5 @@ def test_a_handful_of_readings_finds_no_effects(count):
 def test_a_film_may_start_before_the_motor_and_end_after_it():
     t = np.arange(0, 12, 1 / 30)
     found = calibrate(CASES / "hoecken.toml", Measurements(filmed(np.clip(t - 2, 0, 8) * 90) | {"t_s": t}))
-    assert_within(found, ROUGH, 0.1)
+    assert_within(found, ORDINARY, 0.1)
     assert said(found, "nothing moves") and not said(found, "looks as if")

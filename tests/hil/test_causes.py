@@ -1,0 +1,98 @@
+"""The faults of a first build, alone and in pairs."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from linkrig.controller import InputError, Rig, RigFile
+from linkrig.hil import assert_cause, check
+from support import fault_study, rigs
+
+CASES = Path(__file__).parents[1] / "cases" / "check"
+SEEN = {"sensors": {"pen": rigs.CAMERA}, "limits": {"path": 0.25}}
+
+
+def diagnosis(file, *faults):
+    with Rig.open(file) as rig:
+        for cause, size, more in faults:
+            rig.inject(cause, size, **more)
+        return check(rig).diagnosis
+
+
+@pytest.mark.parametrize("degrees", [15, 180])
+def test_a_crank_that_was_not_at_home(degrees):
+    (found,) = diagnosis(CASES / f"home_off_{degrees}deg.toml")
+    assert (found.cause, abs(found.size)) == ("home_offset", pytest.approx(degrees, abs=0.2))
+
+
+@pytest.mark.parametrize(
+    ("cause", "size", "within"),
+    [
+        ("home_offset", -25, 0.01),
+        ("joint_play", 0.15, 0.1),
+        ("overload", 0.9, 0.1),
+        ("stray_readings", 20, 0.02),
+    ],
+)
+def test_each_new_cause_is_injected_and_measured(cause, size, within):
+    (found,) = diagnosis(rigs.rig(**SEEN), (cause, size, {}))
+    assert (found.cause, found.size) == (cause, pytest.approx(size, rel=within))
+
+
+def test_a_camera_alone_tells_a_wrong_home_from_a_slip_as_the_run_begins():
+    file = rigs.rig(sensors={"crank": None, "pen": rigs.CAMERA}, limits={"following": None, "path": 0.25})
+    for cause in ("home_offset", "hub_slip"):
+        assert diagnosis(file, (cause, 3, {}))[0].cause == cause
+
+
+def test_the_speed_that_is_advised_for_heavy_links_holds():
+    text = (CASES / "heavy_links.toml").read_text()
+    found = diagnosis(RigFile(text))[0]
+    assert found.cause == "overload"
+    speed = float(re.search(r"max_speed = ([\d.]*\d)", found.advice)[1])
+    assert diagnosis(RigFile(f"{text}\n[motor]\nmax_speed = {speed}\n")) == []
+    assert diagnosis(RigFile(f"{text}\n[motor]\nmax_speed = {8 * speed}\n"))
+
+
+def test_no_speed_is_promised_where_friction_alone_passes_the_limit():
+    (found,) = diagnosis(CASES / "weak_motor.toml")
+    assert found.cause == "overload" and "no speed would hold" in found.advice
+
+
+@pytest.mark.parametrize("at_s", [None, 1.5, 3.0])
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("jam", "lost_steps"), ("lost_steps", "lost_steps"), ("hub_slip", "hub_slip")]
+)
+def test_a_sudden_fault_keeps_its_name_even_at_a_start_or_a_reversal(fault, cause, at_s):
+    assert diagnosis(rigs.rig(), (fault, None, {"at_s": at_s}))[0].cause == cause
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        [("backlash", 2.5, {}), ("lost_steps", 4, {"at_s": 4.5})],
+        [("link_length", 1.0, {"link": "rocker"}), ("stray_readings", None, {})],
+        [("home_offset", 4, {}), ("eccentric_encoder", 1.5, {})],
+    ],
+    ids=lambda faults: "+".join(fault[0] for fault in faults),
+)
+def test_both_of_two_faults_lead_the_diagnosis(faults):
+    with Rig.open(rigs.rig(**SEEN)) as rig:
+        for cause, size, more in faults:
+            rig.inject(cause, size, **more)
+        result = check(rig)
+    assert {found.cause for found in result.diagnosis[:2]} == {fault[0] for fault in faults}
+    assert_cause(result, faults[1][0])
+    with pytest.raises(AssertionError):
+        assert_cause(result, "wrong_assembly")
+
+
+def test_a_home_that_the_crank_cannot_reach_is_refused():
+    with Rig.open(rigs.rig("watt")) as rig, pytest.raises(InputError, match="cannot stand"):
+        rig.inject("home_offset", 170)
+
+
+@pytest.mark.parametrize("cause", [None, *fault_study.CAUSES])
+def test_a_slice_of_the_fault_study(cause):
+    assert all(fault_study.outcome([cause] if cause else [], seed).right for seed in (0, 3))

@@ -1,0 +1,109 @@
+"""What a value means, and when it passes."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from linkrig.calibration import Measurements
+from linkrig.controller import Rig, Stroke
+from linkrig.hil import check
+from linkrig.ui.summaries import check_summary
+from support import oracle, rigs
+
+CASES = Path(__file__).parents[1] / "cases"
+SHAPES = {
+    "constant": lambda t: np.ones(len(t)),
+    "wave": lambda t: np.sin(2 * t),
+    "bump": lambda t: np.exp(-(((t - 2) / 0.15) ** 2)),
+}
+
+
+def sweep(rate):
+    t = np.arange(0, 6, 1 / rate)
+    return t, 90 + 180 * (1 - np.abs(t / 3 - 1))
+
+
+def live(name):
+    with Rig.open(CASES / "check" / f"{name}.toml") as rig:
+        return check(rig)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("rate", "noise"), [(250, 0.05), (250, 0.12), (30, 0.02)])
+@pytest.mark.parametrize("share", [0.7, 1.3])
+def test_a_path_error_is_estimated_through_the_noise(shape, rate, noise, share):
+    t, deg = sweep(rate)
+    random = np.random.default_rng(rate)
+    pen = oracle.solve(oracle.HOECKEN, deg)[0] + share * 0.25j * SHAPES[shape](t)
+    table = {"t_s": t, "commanded_deg": deg}
+    table |= {"x_mm": random.normal(pen.real, noise), "y_mm": random.normal(pen.imag, noise)}
+    sensors = {"crank": None, "pen": {"kind": "camera", "noise": noise}}
+    path = check(
+        rigs.rig(sensors=sensors, limits={"following": None, "path": 0.25}), Measurements(table)
+    ).checks[0]
+    assert path.passed == (share < 1) and abs(path.value - share * 0.25) < path.uncertainty + 0.02 < 0.1
+
+
+@pytest.mark.parametrize("counts", [200, 400, 1000, 2400])
+@pytest.mark.parametrize("error_deg", [0.7, 1.3])
+def test_a_coarse_encoder_gives_the_right_verdict_or_none(counts, error_deg):
+    t, deg = sweep(250)
+    count_deg = 360 / counts
+    for zero in (-0.49, 0.0, 0.49):  # of a count, as homing leaves it
+        seen = count_deg * np.round((deg + error_deg) / count_deg) + zero * count_deg
+        rig = rigs.rig(sensors={"crank": {"kind": "quadrature", "counts_per_rev": counts}})
+        following = check(rig, Measurements({"t_s": t, "commanded_deg": deg, "crank_deg": seen})).checks[0]
+        assert following.outcome in ("pass" if error_deg < 1 else "FAIL", "NOT MEASURED")
+        assert following.value is not None or counts < 1000
+
+
+def test_a_brief_error_is_not_averaged_away():
+    t, deg = sweep(250)
+    seen = np.round((deg + 1.3 * (np.abs(t - 2) < 0.011)) / 0.15) * 0.15
+    following = check(rigs.rig(), Measurements({"t_s": t, "commanded_deg": deg, "crank_deg": seen})).checks[0]
+    assert following.value == pytest.approx(1.3, abs=0.1)
+
+
+def test_a_failed_result_is_false():
+    with Rig.open(rigs.rig()) as rig:
+        assert check(rig)
+        rig.inject("backlash", 4)
+        assert not check(rig)
+
+
+def test_a_log_of_the_first_release_that_was_cut_short_fails():
+    result = check(CASES / "hoecken.toml", CASES / "check" / "truncated_log.csv")
+    assert not result and "unfinished" in result.checks[-1].note
+
+
+@pytest.mark.parametrize("rows_lost", [0, 3, 400, 752])
+def test_a_log_that_is_cut_anywhere_fails(tmp_path, rows_lost):
+    with Rig.open(rigs.rig()) as rig:
+        rig.run(Stroke(cycles=1), log=tmp_path / "log.csv")
+    lines = (tmp_path / "log.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "log.csv").write_text("".join(lines[: len(lines) - rows_lost]))
+    assert check(rigs.rig(), tmp_path / "log.csv").passed == (rows_lost == 0)
+
+
+def test_a_value_from_angles_alone_says_that_the_pen_was_not_seen():
+    result = live("pen_off_rocker_only")
+    assert ["pen was not seen" in each.note for each in result.checks] == [False, True, True, False]
+    assert "pen was not seen" in check_summary(result).facts[0][1]
+
+
+def test_the_measured_width_is_held_against_the_lines_tolerance():
+    width = oracle.band(oracle.solve(oracle.HOECKEN | {"rocker": 72}, np.linspace(90, 270, 500))[0])[0]
+    (note,) = live("tolerance_unchecked").notes
+    assert float(note.split()[3]) == pytest.approx(width, abs=0.02) and "over line.tolerance = 0.36" in note
+
+
+def test_sensors_with_zeros_of_their_own_are_named_and_can_be_aligned(tmp_path):
+    rig = tmp_path / "lab.toml"
+    rig.write_text((CASES / "lab.toml").read_text().partition("[limits]")[0] + "\n[limits]\npath = 1.0\n")
+    log = CASES / "calibrate" / "sensor_zeros.csv"
+    evidence = check(rig, log).diagnosis[0].evidence
+    assert all(
+        f"by {zero}" in evidence.replace("39.9", "40.0").replace("94.9", "95.0") for zero in (-40.0, -95.0)
+    )
+    assert check(rig, log, align=True)
