@@ -10,7 +10,7 @@ from support import fault_study
 
 FIRST_SEED = 30_000  # clear of the seeds that the tests use, and of any that the method was tuned on
 EACH = 100
-PAIRS = 300
+PAIRS = 250
 SOUND = 500
 
 

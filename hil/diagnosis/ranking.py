@@ -8,12 +8,14 @@ from ...controller.sensors.channels import USUAL_COLUMNS, channel_of, columns_of
 from ..evidence import Evidence
 from ..result import Cause
 from .causes import CAUSES
-from .causes.stray_readings import strays_in_words
+from .causes.joint_play import JointPlay
+from .causes.stray_readings import StrayReadings, strays_in_words
 from .scoring import Scorer
 from .search import NOTABLE_SECOND, Option, search
 from .trial import Trial
 
 LEAST_ROWS = 5
+RATTLE_SPANS = 1.5  # of a column's other misses
 FAINT_STRAYS = 3.0  # tolerances
 SOUND = 2.0  # a misfit that a sound rig may show
 
@@ -38,17 +40,27 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
     plain = plain[:1] + strays_in_words(evidence)
     if plain and plain[0].where is None:  # the whole rig stood still, so the readings say no more
         return plain + rivals
-    if plain and plain[0].began_s is not None and plain[0].cause != "stray_readings":
+    if plain and plain[0].began_s is not None and plain[0].cause != StrayReadings.name:
         evidence = evidence.without(columns_of(str(plain[0].where)), plain[0].began_s)
     trial = Trial(evidence)
     if not trial.columns or len(trial.t) < LEAST_ROWS:
         no_sensor = unknown("the log has no sensor to compare with the crank's angle", "Add a sensor.")
         return plain + rivals or [no_sensor]
     fitted, tied = _best_fitting(trial, beside_another=bool(plain))
-    # Pins that cross their holes can make a few small jumps too.
+    if any(cause.cause == JointPlay.name for cause in fitted) and _could_be_pins(evidence):
+        plain = [cause for cause in plain if cause.cause != StrayReadings.name]
     faint = all(strays.size < FAINT_STRAYS * evidence.tolerance(c) for c, strays in evidence.strays.items())
     leading = fitted + plain if evidence.strays and faint else plain + fitted
     return leading + rivals + tied
+
+
+def _could_be_pins(evidence: Evidence) -> bool:
+    """Whether the wild readings are no larger than the jumps of pins that rattle in their holes."""
+    misses = {column: evidence.miss(column) for column in evidence.strays}
+    return all(
+        strays.size < RATTLE_SPANS * (np.nanmax(misses[column]) - np.nanmin(misses[column]))
+        for column, strays in evidence.strays.items()
+    )
 
 
 def _best_fitting(trial: Trial, *, beside_another: bool) -> tuple[list[Cause], list[Cause]]:

@@ -95,7 +95,7 @@ class Strain:
         losing = slice(int(np.flatnonzero(steps[:row] < PAST_PEAK_STEPS)[-1]), row + 1)
         # Once past its strongest pull, a rotor is left behind at once. A wrong scale takes far longer.
         quickly = np.ptp(self.lag_deg[losing]) > LEAST_LOSS * np.ptp(self.commanded_deg[losing])
-        otherwise = self._knocked_back(row) or self._runs_backwards(falling) or self._was_held(falling)
+        otherwise = self._knocked_back(losing) or self._runs_backwards(falling) or self._was_held(losing)
         return row if quickly and not otherwise and self._under_load(falling) else None
 
     def speed_that_holds_deg_s(self, allowed_deg: float) -> float:
@@ -123,12 +123,11 @@ class Strain:
         change = math.sqrt(2 * strength * (1 - math.cos(per_deg * allowed_deg)) / per_deg)
         return min(MARGIN * change / 2, stalled_at / 2)
 
-    def _knocked_back(self, row: int) -> bool:
+    def _knocked_back(self, losing: slice) -> bool:
         """Whether the crank fell behind faster than it was driven."""
-        driven = np.abs(np.diff(self.commanded_deg[max(row - FIRST_ROWS, 0) : row + 1])).max()
-        return bool(
-            abs(self.lag_deg[row] - self.lag_deg[row - 1]) > 2 * driven + IN_STEP * self._full_step_deg
-        )
+        rows = slice(max(losing.start - FIRST_ROWS, 0), losing.stop)
+        driven, lost = (np.abs(np.diff(deg[rows])).max() for deg in (self.commanded_deg, self.lag_deg))
+        return bool(lost > 2 * driven + IN_STEP * self._full_step_deg)
 
     def _runs_backwards(self, falling: slice) -> bool:
         """Whether it went the wrong way from the start, as a reversed sensor has it."""
@@ -136,17 +135,14 @@ class Strain:
         moved = driven - (self.lag_deg[: falling.stop] - self.lag_deg[0])
         return bool(moved @ driven < -0.5 * (driven @ driven))
 
-    def _was_held(self, falling: slice) -> bool:
+    def _was_held(self, losing: slice) -> bool:
         """Whether it stood dead still and then followed again, as with a jam or a gap to close."""
-        since_s = self.t - self.t[falling.stop - 1]
+        since_s = self.t - self.t[losing.stop - 1]
         later = (since_s > RECOVERY_S) & (since_s < 2 * RECOVERY_S)
         follows = later.any() and np.ptp(self.lag_deg[later]) < 0.3 * np.ptp(self.commanded_deg[later])
-        crank = (self.commanded_deg - self.lag_deg)[falling]
+        crank = (self.commanded_deg - self.lag_deg)[losing]
         noise, standing = self.trial.evidence.doubt("crank_deg")
-        return bool(
-            follows
-            and np.ptp(crank[len(crank) // 3 :]) < 0.05 * self._full_step_deg + 1.5 * standing + 3 * noise
-        )
+        return bool(follows and np.ptp(crank) < 0.05 * self._full_step_deg + 1.5 * standing + 3 * noise)
 
     def _under_load(self, falling: slice) -> bool:
         """Whether the motor was setting off, speeding up or running fast, or had been lagging for long."""

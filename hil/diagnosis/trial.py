@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -148,11 +149,14 @@ class Trial:
         """What a mm of play adds to each column, under each load that the rig may have."""
         if not self.sees_links:
             return {}
+        unread = self._read(replace(self.supposed, misreadings=(), crank=self.supposed.crank + NUDGE_DEG))
+        moved = self.between(unread, self._read(replace(self.supposed, misreadings=())))
+        signs = {c: -1 if moved[c] @ self.by_crank[c] < 0 else 1 for c in self.columns}  # of reversed sensors
         shapes = {}
         for loading in loadings(self.rig.settings.load):
             if loading.chance > 0.01:  # which leaves out a drawing that lies on its side
                 shifts = self.play_shifts(loading, self.supposed.crank, self.heading)
-                shapes[loading] = {c: shifts.get(c, np.zeros(len(self.t))) for c in self.columns}
+                shapes[loading] = {c: signs[c] * shifts.get(c, np.zeros(len(self.t))) for c in self.columns}
         return shapes
 
     def play_shifts(self, loading: Loading, crank_deg: Array, way: Array) -> Readings:

@@ -72,14 +72,14 @@ def crank_of(t, commanded, build, faults):
     """The crank's true angle, less any error of home."""
     by_cause = {fault.cause: fault for fault in faults}
     crank = strained(t, commanded, by_cause["overload"]) if "overload" in by_cause else commanded
-    if fault := by_cause.get("wrong_step_scale"):
-        crank = crank + (fault.size - 1) * (commanded - commanded[0])
+    scale = by_cause["wrong_step_scale"].size if "wrong_step_scale" in by_cause else 1
+    crank = crank[0] + scale * (crank - crank[0])
     crank = through_gap(crank, by_cause["backlash"].size if "backlash" in by_cause else build.backlash)
     for fault in faults:
         if fault.cause in ("lost_steps", "hub_slip"):
             later = t >= fault.share * t[-1]
             towards_middle = np.sign(commanded.mean() - commanded[later.argmax()]) or 1
-            deg = abs(fault.size) * (FULL_STEP_DEG if fault.cause == "lost_steps" else 1)
+            deg = abs(fault.size) * (FULL_STEP_DEG * scale if fault.cause == "lost_steps" else 1)
             crank = crank + later * towards_middle * deg
     return crank
 

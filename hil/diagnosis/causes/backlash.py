@@ -72,7 +72,7 @@ def _gap(trial: Trial, row: int, closed_side: int, start: list[float]) -> Hypoth
         gap_deg = abs(float(values[0]))
         return _in_words(trial, gap_deg) if row or abs(values[1:].sum()) < MOST_OFFSET / 2 * gap_deg else None
 
-    return Hypothesis(change, start[:1] if row else start, describe, 1.5, at_homing=True)
+    return Hypothesis(change, start[:1] if row else start, describe, 1.5)
 
 
 def _in_words(trial: Trial, size_deg: float) -> Cause:

@@ -45,7 +45,8 @@ class JointPlay(CauseKind):
     def lasting(self, trial: Trial, row: int) -> Iterator[Hypothesis]:
         shapes = trial.play_shapes
         likeness = {loading: _likeness(trial, shape) for loading, shape in shapes.items()}
-        for loading in sorted(shapes, key=lambda loading: -likeness[loading][0])[:TRIED]:
+        alike = sorted(shapes, key=lambda loading: -likeness[loading][0])[:TRIED]
+        for loading in dict.fromkeys([*list(shapes)[:1], *alike]):  # the first is the plainest
             yield _under(trial, loading, likeness[loading][1], 0.0)
             yield _under(trial, loading, likeness[loading][1], _take_up_deg(trial, loading))
 
@@ -95,4 +96,5 @@ def _under(trial: Trial, loading: Loading, start_mm: float, take_up_deg: float) 
         )
         return Cause(JointPlay.name, size, "mm", evidence, advice)
 
-    return Hypothesis(change, [start_mm], describe, 1.5, at_homing=True, explains=EXPLAINS)
+    complexity = 1.5 + (loading.assumed and loading.steady is not None)
+    return Hypothesis(change, [start_mm], describe, complexity, at_homing=True, explains=EXPLAINS)
