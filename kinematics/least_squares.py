@@ -20,6 +20,7 @@ from .plane import Array
 # Tried in turn, as shares of the normal matrix's diagonal: from plain Gauss-Newton to a short step downhill.
 DAMPINGS = (1e-13, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1, 10)
 FALL_BACK = 1e-6  # the damping of a step back to a valley's floor, which must not undo the way along it
+LONGEST_FALL_BACK = 3.0  # times the step itself; a longer one means that the step left the valley
 NUDGE = 1e-6  # for slopes by finite differences; suits values of about 1
 TINY = 1e-150  # added to a scale that may be zero; its square is still a float
 
@@ -72,15 +73,16 @@ def improving_step(
 
     before = float(misses @ misses)
     for damping in DAMPINGS:
-        trial = values + damped_change(normal, gradient, damping) / scale
+        change = damped_change(normal, gradient, damping)
+        trial = values + change / scale
         trial_misses = misses_at(trial)
         after = float(trial_misses @ trial_misses)
         if np.isfinite(after) and after > before:
             # In a curved valley a good step ends up the side. A second, on the same slopes, falls back.
-            trial = (
-                trial
-                + damped_change(normal, slopes.T @ trial_misses / scale, max(damping, FALL_BACK)) / scale
-            )
+            back = damped_change(normal, slopes.T @ trial_misses / scale, max(damping, FALL_BACK))
+            if np.abs(back).max() > LONGEST_FALL_BACK * np.abs(change).max():
+                continue
+            trial = trial + back / scale
             trial_misses = misses_at(trial)
             after = float(trial_misses @ trial_misses)
         if after <= before:

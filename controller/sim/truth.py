@@ -56,6 +56,7 @@ class Truth:
         self.linkage = read_linkage(as_built(settings.linkage, sim.linkage)) if sim.linkage else rig.linkage
         self.home_deg = rig.home_deg + sim.crank_zero
         self.backlash_deg = settings.motor.backlash if sim.backlash is None else sim.backlash
+        self.load = settings._true_load
         self.step_scale = 1.0
         self.motor_strength = 1.0  # times the torque curve
         try:

@@ -65,7 +65,7 @@ class Overload(CauseKind):
 
 def _slow_torque_nm(truth: Truth) -> float:
     settings = truth.rig.settings
-    burden = crank_burden(truth.linkage, settings._true_load, clear_of_stops_deg(truth.rig, truth.rig.line))
+    burden = crank_burden(truth.linkage, truth.load, clear_of_stops_deg(truth.rig, truth.rig.line))
     return float(burden.worst.max()) / settings.motor.gear_ratio
 
 
