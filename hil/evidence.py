@@ -25,6 +25,9 @@ USUAL_FOLLOWING_DEG = 1.0
 STANDING_COUNTS = 0.75
 AVERAGING_S = 0.12  # a real error changes little in this time
 AVERAGING_DEG = 8.0  # the same, for a log without times
+LEAST_STILL_READINGS = 8
+STILL_RATIO = 4  # no build is so much straighter than its drawing by chance
+LEAST_MOVEMENT = 0.1  # deg or mm
 NUDGE = 1e-3  # deg or mm, for slopes
 
 
@@ -41,11 +44,13 @@ class Evidence:
     `crank` is the reference angle: the commanded one, else the measured one, else the nearest on the
     path. `reference` names its column. `blur_deg` is how far the driver's latency can put it off.
     `aimed` is the angle at which the drawn linkage has its pen where this rig was meant to.
-    `strays` has each column's wild readings, which are left out of `readings`.
+    `strays` has each column's wild readings, which are left out of `readings`. If they are `aligned`, their
+    zeros were fitted to the drawing and so say nothing of the rig.
     """
 
-    def __init__(self, rig: RigFile, found: Measurements) -> None:
+    def __init__(self, rig: RigFile, found: Measurements, aligned: bool = False) -> None:
         table = found.columns
+        self.aligned = aligned
         self.rig = rig
         self.sensors = column_sensors(rig)
         self.reference = next((name for name in ("commanded_deg", "crank_deg") if name in table), None)
@@ -62,7 +67,7 @@ class Evidence:
         for name, values in self.readings.items():
             self.seen_at[name] = self._earlier(self.delay_s(name) - own_delay)
             slow = name in self.sensors and self.sensors[name].slow
-            if slow and self.timed and np.median(np.diff(self.t, prepend=0)) < SETTLED_S:
+            if slow and self.timed and len(self.t) and np.median(np.diff(self.t, prepend=0)) < SETTLED_S:
                 values[self._earlier(SETTLED_S) != self.crank] = np.nan  # the crank had not been at rest
         # The plan made up for a rig's correction table, so the pen is held to where that put it.
         self._correction = (found.recorded_with or rig).settings.correction
@@ -82,6 +87,25 @@ class Evidence:
             return Doubt()
         rounding = sensor.resolution / math.sqrt(12)
         return Doubt(math.hypot(sensor.noise, rounding), STANDING_COUNTS * sensor.resolution)
+
+    def spread(self, column: str) -> float:
+        """How far a sound sensor's reading may be from the truth: a count, and four times its noise."""
+        sensor = self.sensors.get(column)
+        return sensor.resolution + 4 * sensor.noise if sensor else 0.0
+
+    @cached_property
+    def motionless(self) -> dict[str, float]:
+        """The columns that never change though they should, and by how much they should."""
+        found = {}
+        for column, values in self.readings.items():
+            seen = np.isfinite(values)
+            if column == self.reference or self.reference is None or seen.sum() < LEAST_STILL_READINGS:
+                continue
+            expected = float(np.ptp(self.predicted(column)[seen]))
+            most = 2 * self.spread(column)
+            if np.ptp(values[seen]) <= most and expected > max(STILL_RATIO * most, LEAST_MOVEMENT):
+                found[column] = expected
+        return found
 
     def rows_to_average(self, seen: Array) -> int:
         """How many of the rows that are `seen` can be averaged without hiding much of an error."""

@@ -38,7 +38,7 @@ def judge(rig: RigFile, found: Measurements, source: str, align: bool) -> CheckR
         notes.append(f"{found.name}: x and y have no unit; read as mm (--unit x=mm settles it).")
     if align:
         found = aligned(rig, found, notes)
-    evidence = Evidence(rig, found)
+    evidence = Evidence(rig, found, align)
     limited = [_held(evidence, name, limit) for name, limit in limits_of(rig).items()]
     gap = worst_gap(rig, found)
     silence = gap if gap and gap.too_long else None
@@ -48,7 +48,7 @@ def judge(rig: RigFile, found: Measurements, source: str, align: bool) -> CheckR
     stopped = (found.outcome or "").startswith("stopped")
     if silence and silence.column != "commanded_deg":
         causes = diagnose(evidence, gap_in_words(silence))
-    elif exceeded or stopped or evidence.strays:
+    elif exceeded or stopped or evidence.strays or evidence.motionless:
         causes = diagnose(evidence)
     else:
         causes = _unproven(checks)
@@ -63,7 +63,10 @@ def _readings_check(found: Measurements, evidence: Evidence, silence: Gap | None
     if found.not_numbers:
         flaws.append(f"{found.not_numbers} cells are NaN or infinite")
     for column, strays in evidence.strays.items():
-        flaws.append(f"{len(strays.rows)} wild readings of {column}")
+        count = len(strays.rows)
+        flaws.append(f"{count} wild readings of {column}" if count > 1 else f"a wild reading of {column}")
+    for column, expected in evidence.motionless.items():
+        flaws.append(f"{column} never changes, though it should by {expected:.2f}")
     if found.outcome not in (None, "complete"):
         flaws.append(f"the run's outcome is: {found.outcome}")
     return Check("readings", len(flaws), "flaws", 0, not flaws, note="; ".join(flaws))
@@ -75,7 +78,9 @@ def _unproven(checks: list[Check]) -> list[Cause]:
     if not why:
         return []
     evidence = f"no limit is known to be exceeded, but the log cannot show a pass ({why})"
-    return [unknown(evidence, "Supply what is missing, or remove the limit.")]
+    if checks[-1].passed:
+        return [unknown(evidence, "Supply what is missing, or remove the limit.")]
+    return [unknown(evidence, "Check a whole, unedited log, or run the check again.")]
 
 
 def _held(evidence: Evidence, name: str, limit: float) -> Check:

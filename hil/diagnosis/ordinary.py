@@ -18,6 +18,7 @@ BACKLASH_SHARE = 0.15
 ZERO_SHARE = 0.1
 TAKE_UP_DEG = 0.5  # over which a small lag may change sign
 DELAY_S = 0.001  # how far a sensor's delay may be from the declared one
+ANY_ZERO = 100.0  # deg or mm
 NUDGE_MM = 1e-3
 
 
@@ -31,6 +32,8 @@ def ordinary_errors(trial: Trial) -> list[Readings]:
             spans = np.gradient(trial.t)
             speed = np.gradient(trial.crank) / np.where(spans > 0, spans, np.inf)
             found.append(still | {column: DELAY_S * speed * trial.by_crank[column]})
+    if trial.evidence.aligned:
+        found += _frames(trial, still)
     if trial.commanded:
         ways = [
             trial.heading,
@@ -48,6 +51,15 @@ def ordinary_errors(trial: Trial) -> list[Readings]:
         found += _scaled(
             trial, list(trial.play_shapes.values()), PLAY_SHARE, build_error_mm(trial.rig.linkage)
         )
+    return found
+
+
+def _frames(trial: Trial, still: Readings) -> list[Readings]:
+    """Each zero that aligning set, and a camera's turn. A fault would have swayed them by any amount."""
+    found = [still | {column: still[column] + ANY_ZERO} for column in trial.columns if column != "crank_deg"]
+    if "x_mm" in trial.columns:
+        x_mm, y_mm = (np.nan_to_num(trial.data[column]) for column in ("x_mm", "y_mm"))
+        found.append(still | {"x_mm": -y_mm, "y_mm": x_mm})
     return found
 
 

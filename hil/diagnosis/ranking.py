@@ -9,6 +9,7 @@ from ..evidence import Evidence
 from ..result import Cause
 from .causes import CAUSES
 from .causes.joint_play import JointPlay
+from .causes.overload import Overload
 from .causes.stray_readings import StrayReadings, strays_in_words
 from .scoring import Scorer
 from .search import NOTABLE_SECOND, Option, search
@@ -38,7 +39,8 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
         plain = plain or kind.evident(evidence)
     rivals = plain[1:]
     plain = plain[:1] + strays_in_words(evidence)
-    if plain and plain[0].where is None:  # the whole rig stood still, so the readings say no more
+    may_be_stuck = any(rival.cause == Overload.name for rival in rivals)
+    if plain and (plain[0].where is None or may_be_stuck):  # then the readings say no more
         return plain + rivals
     if plain and plain[0].began_s is not None and plain[0].cause != StrayReadings.name:
         evidence = evidence.without(columns_of(str(plain[0].where)), plain[0].began_s)
@@ -82,6 +84,9 @@ def _best_fitting(trial: Trial, *, beside_another: bool) -> tuple[list[Cause], l
         return [], []
     if sound and sound.misfit < SOUND:
         advice = "The limit may be tighter than the design, the build or the sensors allow."
+        step_mm = trial.rig.settings.motor.step_deg * trial.evidence.most_mm_a_degree
+        if trial.evidence.tolerance("along_mm") < 2 * step_mm:
+            advice += f" One step alone moves the pen by up to {step_mm:.2g} mm."
         return [
             unknown("the readings agree with the model, but for small errors of several kinds", advice)
         ], []

@@ -20,12 +20,12 @@ from .trial import Trial
 WORTH = 150
 PENALTY = 3.0  # for each parameter
 FREE_ZEROS = 0.7  # parameters that freeing all the sensors' zeros counts as
-MOST_ZERO = (
-    2.5  # times the largest error that the faults make in the log, by which they can have moved a zero
-)
+# Times the largest error that the faults make in the log, by which they can have moved a zero.
+MOST_ZERO = 2.5
 LEAST_MISFIT = 0.4  # a fit that is better than a sound rig's earns little more
 TRIMMED = 0.02  # share of the readings, the worst, that count only as so many sigmas
 TRIMMED_SIGMAS = 4
+SWAYING_SHARE = 0.15  # of the misfit; if the trimmed readings make more, the fit is redone without them
 ROUNDS = 4
 LEAST_GAIN = 0.02  # share of the misfit that a round must remove for another to follow
 NUDGE = 1e-3  # of a parameter, for its slopes
@@ -127,6 +127,12 @@ class Scorer:
             values, misses, fall = improving_step(misses_at, values, misses=misses, nudge=NUDGE)
             if fall <= LEAST_GAIN * before:
                 break
+        # A few rows, such as those in which a gap closes, must not decide the size of a fault.
+        counted = misses**2 <= self._most_square(misses)
+        counted[self._count :] = True
+        if len(values) and misses[~counted] @ misses[~counted] > SWAYING_SHARE * (misses @ misses):
+            values = improving_step(lambda values: misses_at(values)[counted], values, nudge=NUDGE).values
+            misses = misses_at(values)
 
         faults = []
         for hypothesis, part in zip(hypotheses, parts(values)):
@@ -138,15 +144,17 @@ class Scorer:
         at_homing = [fault.change for fault in faults if fault.hypothesis.at_homing]
         if free != rezeroed and not self._homing_explains(zeros, rezeroed, at_homing):
             return None
-        squares = misses[: self._count] ** 2
-        most = max(np.quantile(squares, 1 - TRIMMED), (TRIMMED_SIGMAS * self._weight) ** 2)
-        misfit = float(np.minimum(squares, most).sum()) / WORTH + sum(
-            each.least_misfit for each in hypotheses
-        )
+        squares = np.minimum(misses[: self._count] ** 2, self._most_square(misses))
+        misfit = float(squares.sum()) / WORTH + sum(each.least_misfit for each in hypotheses)
         surprise = float(misses[self._count :] @ misses[self._count :]) / WORTH  # at the parameters' sizes
         complexity = sum(each.complexity for each in hypotheses) + FREE_ZEROS * (free != rezeroed)
         cost = float(WORTH * np.log((misfit + LEAST_MISFIT) * (1 + surprise)) + PENALTY * complexity)
         return Verdict(cost, misfit, faults, readings, zeros) if np.isfinite(cost) else None
+
+    def _most_square(self, misses: Array) -> float:
+        """The most that one reading counts for."""
+        usual = float(np.quantile(misses[: self._count] ** 2, 1 - TRIMMED))
+        return max(usual, float(TRIMMED_SIGMAS * self._weight) ** 2)
 
     def _homing_explains(
         self, zeros: dict[str, float], rezeroed: tuple[str, ...], faults: list[Change]

@@ -32,6 +32,7 @@ MOST_NEIGHBOURS = 10  # on each side of a kept row, that are averaged into it
 ANGLE_SHARE = 1 / 25
 PEN_SHARE = 1 / 15
 LEAST_CRANK_DEG = 0.03  # a stepper is no more exact, however tight the limits
+LEAST_STEPS = 1.4  # by which a sound rotor may be from its command while it moves
 WRONG_SIGMAS = 5.0
 RIGHT_SIGMAS = 1.5
 NUDGE_DEG = 0.01  # for slopes by crank angle
@@ -80,7 +81,7 @@ class Trial:
         self._given: tuple[Change, ...] = ()
         self.supposed = Supposed(self.crank, self.rig.linkage)
         self.sound = self.readings()
-        self.tolerance = {column: evidence.tolerance(column) for column in self.columns}
+        self.tolerance = {column: self._tolerance(column) for column in self.columns}
         self.data = {column: self._averaged(column) + self.sound[column] for column in self.columns}
         self.sigma = {c: math.hypot(self._allowance(c), scatter(self.miss(c))) for c in self.columns}
 
@@ -172,7 +173,12 @@ class Trial:
     def way_through(self, gap_deg: float) -> Array:
         """As `heading`, but changing by degrees while the crank turns through a gap after each reversal."""
         half_deg = max(gap_deg, 1e-6) / 2
-        return np.asarray((self.crank - through_backlash(self.crank, 2 * half_deg, self.crank[0])) / half_deg)
+        return np.asarray((self.crank - self.through_gap(2 * half_deg, 0, self.crank[0])) / half_deg)
+
+    def through_gap(self, gap_deg: float, row: int, start_deg: float) -> Array:
+        """From a row on, the angles of a crank that starts at `start_deg` and is driven through a gap."""
+        first = np.flatnonzero(self.kept)[row]  # thinning may have dropped the very moment of a reversal
+        return through_backlash(self.evidence.crank[first:], gap_deg, start_deg)[self.kept[first:]]
 
     @cached_property
     def crank_error(self) -> CrankError:
@@ -246,6 +252,11 @@ class Trial:
         return np.asarray(
             miss[self.kept] + np.where(alike, apart, 0.0).sum(axis=1) / np.maximum(alike.sum(axis=1), 1)
         )
+
+    def _tolerance(self, column: str) -> float:
+        """By the limits, unless those are so tight that the motor's own steps would pass for a fault."""
+        step = self.rig.settings.motor.step_deg * float(np.abs(self.by_crank[column]).max())
+        return max(self.evidence.tolerance(column), LEAST_STEPS * step * self.commanded)
 
     def _allowance(self, column: str) -> float:
         if column.endswith("_deg"):

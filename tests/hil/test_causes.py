@@ -96,3 +96,34 @@ def test_a_home_that_the_crank_cannot_reach_is_refused():
 @pytest.mark.parametrize("cause", [None, *fault_study.CAUSES])
 def test_a_slice_of_the_fault_study(cause):
     assert all(fault_study.outcome([cause] if cause else [], seed).right for seed in (0, 3))
+
+
+@pytest.mark.parametrize(("cause", "size"), [("backlash", 3.0), ("joint_play", 0.2), ("joint_play", 0.5)])
+def test_the_size_of_a_gap_is_not_shared_with_ordinary_errors(cause, size):
+    file = rigs.rig(sensors={"crank": rigs.FINE_ENCODER, "rocker": rigs.FINE_ENCODER}, limits={"path": 0.25})
+    (found,) = diagnosis(file, (cause, size, {}))
+    assert (found.cause, found.size) == (cause, pytest.approx(size, rel=0.05))
+
+
+@pytest.mark.parametrize("size", [0.95, 1.2])
+@pytest.mark.parametrize("more", [{}, SEEN], ids=["encoder", "camera"])
+def test_a_motor_that_cannot_set_off_may_be_overloaded_and_has_no_backlash(size, more):
+    named = {found.cause for found in diagnosis(rigs.rig(**more), ("overload", size, {}))}
+    assert named - {"dead_sensor"} == {"overload", "lost_steps"}
+
+
+@pytest.mark.parametrize("drag_n", [9, 11, 14])
+def test_a_pen_that_drags_hard_is_an_overload(drag_n):
+    assert diagnosis(rigs.rig(sim={"load": {"pen_drag": drag_n}}))[0].cause == "overload"
+
+
+def test_a_limit_that_is_finer_than_a_step_blames_no_part():
+    (found,) = diagnosis(rigs.rig("roberts", sensors={"pen": rigs.CAMERA}, limits={"path": 0.1}))
+    assert found.cause == "unknown" and "One step alone" in found.advice
+
+
+def test_aligning_a_camera_does_not_turn_a_wrong_home_into_a_wrong_length():
+    with Rig.open(rigs.rig(**SEEN)) as rig:
+        rig.inject("home_offset", 5)
+        (found,) = check(rig, align=True).diagnosis
+    assert (found.cause, found.size) == ("home_offset", pytest.approx(5, abs=0.1))

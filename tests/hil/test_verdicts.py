@@ -107,3 +107,29 @@ def test_sensors_with_zeros_of_their_own_are_named_and_can_be_aligned(tmp_path):
         f"by {zero}" in evidence.replace("39.9", "40.0").replace("94.9", "95.0") for zero in (-40.0, -95.0)
     )
     assert check(rig, log, align=True)
+
+
+def test_a_dial_on_a_rig_that_never_moved_shows_no_straight_line():
+    sensors = {"crank": None, "across": {"kind": "indicator"}}
+    with Rig.open(rigs.rig(sensors=sensors, limits={"following": None, "straightness": 0.4})) as rig:
+        assert check(rig)
+        rig.inject("overload", 1.2)
+        result = check(rig)
+    assert not result and "across_mm never changes" in result.checks[-1].note
+
+
+@pytest.mark.parametrize("lost", ["head", "middle", "times"])
+def test_a_log_that_has_lost_other_parts_fails_too(tmp_path, lost):
+    with Rig.open(rigs.rig()) as rig:
+        rig.run(Stroke(cycles=1), log=tmp_path / "log.csv")
+    lines = (tmp_path / "log.csv").read_text().splitlines(keepends=True)
+    comments = [line for line in lines if line.startswith("#")]
+    heading, *rows = lines[len(comments) :]
+    table = {
+        "head": [heading, *rows[500:]],
+        "middle": [heading, *rows[:500], *rows[1000:]],
+        "times": [line.partition(",")[2] for line in [heading, *rows]],
+    }[lost]
+    (tmp_path / "log.csv").write_text("".join(comments + table))
+    result = check(rigs.rig(), tmp_path / "log.csv")
+    assert not result and "unfinished" in result.checks[-1].note

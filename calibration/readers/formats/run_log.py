@@ -13,6 +13,9 @@ from .base import Format, Origin
 
 ROUNDING_S = 0.006  # of times that a spreadsheet has saved to two decimals
 AT_REST_S = 0.02
+# A run is stopped if its readings stay away for longer than both of these.
+LONGEST_WAIT_S = 1.5
+MOST_ROWS_MISSED = 20
 
 
 class RunLog(Format):
@@ -45,10 +48,17 @@ class RunLog(Format):
 
 
 def _if_cut_short(table: Table, last_row_s: str) -> str | None:
-    """The outcome of a complete run's log that has lost its last rows, or None if it is whole."""
+    """The outcome of a complete run's log that has lost some rows, or None if it is whole."""
     if len(table.values) < 2 or table.width < 2:
         return "unfinished: the log has no rows"
+    if not any(cells[0].strip('" ') == "t_s" for cells in table.above if cells):
+        return "unfinished: the log has lost its first column, t_s, which shows whether it is whole"
     t_s, commanded_deg = table.values[:, :2].T
+    waits_s = np.nan_to_num(np.diff(t_s, prepend=0.0))
+    if waits_s.max() > max(LONGEST_WAIT_S, MOST_ROWS_MISSED * np.median(waits_s)):
+        return (
+            f"unfinished: the log has no rows for {waits_s.max():.2f} s before {t_s[waits_s.argmax()]:.2f} s"
+        )
     with contextlib.suppress(ValueError):
         if t_s[-1] < float(last_row_s) - ROUNDING_S:
             return f"unfinished: the log ends at {t_s[-1]:.2f} s of {float(last_row_s):.2f}"

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....controller.rigfile.settings import Fault
-from ....controller.sensors.channels import through_backlash
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...result import Cause
@@ -15,6 +14,9 @@ from ..trial import Trial
 from .base import CauseKind
 
 MOST_OFFSET = 1.4  # half gaps: homing leaves the crank somewhere in the gap, and no further off
+
+AGREEING = 0.2  # share by which a measured gap and a fitted one may differ
+MOST_SHARE = 0.8  # of the log's travel: a gap that is never seen to close is a crank that stands still
 
 
 class Backlash(CauseKind):
@@ -65,12 +67,17 @@ def _gap(trial: Trial, row: int, closed_side: int, start: list[float]) -> Hypoth
         start_deg = crank[row] - closed_side * gap_deg / 2
         # A later fault starts from no error.
         offset_deg = crank[row] - start_deg if row else values[1:].sum()
-        loose = through_backlash(crank[row:], gap_deg, start_deg)
+        loose = trial.through_gap(gap_deg, row, start_deg)
         return rig.turned(np.append(crank[:row], loose) + offset_deg - crank)
 
     def describe(values: Array) -> Cause | None:
         gap_deg = abs(float(values[0]))
-        return _in_words(trial, gap_deg) if row or abs(values[1:].sum()) < MOST_OFFSET / 2 * gap_deg else None
+        if gap_deg > MOST_SHARE * np.ptp(crank[row:]):
+            return None
+        if not row and abs(values[1:].sum()) >= MOST_OFFSET / 2 * gap_deg:
+            return None
+        # The fit is swayed by just how the gap closes; the lags that were measured each way are not.
+        return _in_words(trial, start[0] if abs(start[0] / (gap_deg + 1e-9) - 1) < AGREEING else gap_deg)
 
     return Hypothesis(change, start[:1] if row else start, describe, 1.5)
 

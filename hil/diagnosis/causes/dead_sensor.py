@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....controller.rigfile.settings import Fault
-from ....controller.sensors.channels import channel_of, columns_of
+from ....controller.sensors.channels import channel_of, columns_of, reversal_rows
 from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...evidence import Evidence
@@ -13,12 +13,14 @@ from ...result import Cause
 from ...silence import Gap
 from .base import CauseKind, missing_sensor, sensors_of
 from .lost_steps import stall
+from .overload import could_not_turn
 
 CABLE = "Check its cable, its supply and its hub."
 LEAST_READINGS = 3
 LEAST_CHANGE = 0.2  # deg or mm that count as movement, however fine the sensor
 LEAST_SWEEP_DEG = 4.0  # a sound crank, too, stands still for as long as backlash takes to close
 LOST_DEG = 30.0
+STRAINING_STEPS = 0.6  # of lag, in full steps, at which the load takes four fifths of a motor's torque
 OTHERS_WANDER = 1.0  # deg or mm by which the other sensors may move while the crank stands
 
 
@@ -60,10 +62,29 @@ class DeadSensor(CauseKind):
             and np.nanmax(np.abs(evidence.miss("crank_deg")[: rows[0] + 1]), initial=0) > LOST_DEG
         ):
             return []  # the motor had lost its field long before it came to rest
+        stalled = stall(evidence, rows, when)
+        if _fell_behind(evidence, rows[0]):
+            stalls = [could_not_turn(stalled), stalled]
+        elif np.ptp(evidence.crank[: rows[0] + 1]) < LEAST_SWEEP_DEG:
+            stalls = [stalled, could_not_turn(stalled)]
+        else:
+            stalls = [stalled]
         if len(frozen) > 1:
-            return [stall(evidence, rows, when)]
+            return stalls
         second = "rocker" if channel == "crank" else "crank"
-        return [replace(cause, settled_by=second) for cause in (dead, stall(evidence, rows, when))]
+        causes = [*stalls, dead] if _fell_behind(evidence, rows[0]) else [dead, *stalls]
+        return [replace(cause, settled_by=second) for cause in causes]
+
+
+def _fell_behind(evidence: Evidence, row: int) -> bool:
+    """Whether the crank, on its first move, lagged as a straining motor does before it stood still."""
+    if "crank_deg" not in evidence.readings or len(reversal_rows(evidence.crank[: row + 1])):
+        return False
+    driven_deg = evidence.crank[row] - evidence.crank[0]
+    lag_deg = -evidence.miss("crank_deg")[: row + 1] * np.sign(driven_deg)
+    steps = np.nan_to_num(lag_deg) / evidence.rig.settings.motor.full_step_deg
+    # Backlash would have been taken up at the start, and have stayed the same since.
+    return bool(steps[-1] > STRAINING_STEPS and steps[-1] - np.median(steps) > STRAINING_STEPS / 4)
 
 
 def gap_in_words(gap: Gap) -> Cause:
@@ -88,19 +109,15 @@ def _frozen_and_alive(evidence: Evidence) -> tuple[dict[str, Array], set[str]]:
             continue
         changed = np.flatnonzero(values[rows] != values[rows[-1]])
         still = rows[changed[-1] + 1 :] if len(changed) else rows
-        missed = _missed_movement(evidence, column, still) > max(6 * _scatter(evidence, column), LEAST_CHANGE)
+        missed = _missed_movement(evidence, column, still) > max(6 * evidence.spread(column), LEAST_CHANGE)
         swept = evidence.reference == "crank_deg" or np.ptp(evidence.crank[still]) > LEAST_SWEEP_DEG
-        if len(still) >= LEAST_READINGS and missed and swept:
+        if column in evidence.motionless:
+            frozen[channel_of(column)] = rows
+        elif len(still) >= LEAST_READINGS and missed and swept:
             frozen[channel_of(column)] = still
         else:
             alive.add(channel_of(column))
     return frozen, alive
-
-
-def _scatter(evidence: Evidence, column: str) -> float:
-    """How far a sound sensor's reading may be from the truth: a count, and four times its noise."""
-    sensor = evidence.sensors.get(column)
-    return sensor.resolution + 4 * sensor.noise if sensor else 0.0
 
 
 def _missed_movement(evidence: Evidence, column: str, rows: Array) -> float:
@@ -118,6 +135,6 @@ def _changes(evidence: Evidence, channel: str, rows: Array) -> bool:
         if column in evidence.readings:
             values = evidence.readings[column][later]
             values = values[np.isfinite(values)]
-            if len(values) and np.ptp(values) > max(3 * _scatter(evidence, column), LEAST_CHANGE):
+            if len(values) and np.ptp(values) > max(3 * evidence.spread(column), LEAST_CHANGE):
                 return True
     return False

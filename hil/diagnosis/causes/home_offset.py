@@ -1,6 +1,7 @@
 """The crank was not at home when the rig was homed."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -41,15 +42,16 @@ class HomeOffset(CauseKind):
     def events(self, trial: Trial) -> Iterator[Hypothesis]:
         if trial.jumped_at_start:
             return
+        in_words = partial(_in_words, by_switch=trial.rig.settings.home.method == "switch")
         sensor = trial.rig.settings.sensors.get("crank")
         if trial.sees_links:
             for start in _likeliest(trial):
-                yield Hypothesis(_zeroed_there, [start], _in_words, 1.2, at_homing=True)
+                yield Hypothesis(_zeroed_there, [start], in_words, 1.2, at_homing=True)
         # A crank sensor shows it only if it has a zero of its own.
         if "crank_deg" in trial.columns and (sensor is None or sensor.zero is not None):
             start = float(np.median(trial.crank_error.deg))
             yield Hypothesis(
-                lambda rig, values: rig.turned(values[0]), [start], _in_words, 1.5, at_homing=True
+                lambda rig, values: rig.turned(values[0]), [start], in_words, 1.5, at_homing=True
             )
 
 
@@ -76,9 +78,10 @@ def _likeliest(trial: Trial) -> list[float]:
     return [float(each) for each in SEARCH_DEG[lowest][np.argsort(mismatches[lowest])][:STARTS]]
 
 
-def _in_words(values: Array) -> Cause:
+def _in_words(values: Array, by_switch: bool) -> Cause:
     size = float(wrap_deg(values[0]))
     way = "counter-clockwise" if size > 0 else "clockwise"
     evidence = f"the crank was {abs(size):.1f} deg {way} of home when the rig was homed"
-    advice = f"Put it at home and home again, or, if home is where it was, change home.crank by {size:+.1f}."
+    mend = "Move the home switch" if by_switch else "Put it at home and home again"
+    advice = f"{mend}, or, if home is where it was, change home.crank by {size:+.1f}."
     return Cause(HomeOffset.name, size, "deg", evidence, advice)

@@ -18,6 +18,7 @@ from .base import CauseKind
 from .lost_steps import as_lost_steps
 
 TIGHTEN = "Tighten the crank's hub on the shaft"
+SETTLING_ROWS = 3  # within which loose pins take up their places as a run begins
 
 
 class HubSlip(CauseKind):
@@ -58,8 +59,10 @@ class HubSlip(CauseKind):
         def change(rig: Supposed, values: Array) -> Supposed:
             return rig.turned(values[0] * share)
 
-        def describe(values: Array) -> Cause:
+        def describe(values: Array) -> Cause | None:
             size = abs(float(values[0]))
+            if size > 1.1 * (travel[-1] - travel[row]):
+                return None
             return Cause(
                 self.name, size, "deg", f"the crank crept by {size:.2f} deg", f"{TIGHTEN}, then home again."
             )
@@ -82,7 +85,7 @@ def _before_the_log(trial: Trial) -> Hypothesis:
 def _sensor_slips(trial: Trial, column: str) -> Iterator[Hypothesis]:
     miss = trial.miss(column)
     levels, shifts = staircase(np.nan_to_num(miss), np.isfinite(miss) / trial.sigma[column] ** 2, trial.crank)
-    if shifts and not undo_each_other(shifts):
+    if shifts and shifts[-1].row > SETTLING_ROWS and not undo_each_other(shifts):
         cause = _sensor_slip(trial.summarise(shifts), channel_of(column))
         yield exactly(lambda rig: rig.offset(column, levels - levels[0]), cause, 2 + 2 * len(shifts))
 

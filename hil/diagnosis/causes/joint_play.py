@@ -77,8 +77,11 @@ def _take_up_deg(trial: Trial, loading: Loading) -> float:
 
 
 def _under(trial: Trial, loading: Loading, start_mm: float, take_up_deg: float) -> Hypothesis:
+    """With a `take_up_deg`, a second parameter is the share of the play that is crossed at once."""
+    gradually = trial.way_through(take_up_deg * abs(start_mm))
+
     def change(rig: Supposed, values: Array) -> Supposed:
-        way = trial.way_through(take_up_deg * abs(values[0])) if take_up_deg else trial.heading
+        way = gradually + values[1] * (trial.heading - gradually) if take_up_deg else trial.heading
 
         def loose(crank_deg: Array) -> Readings:
             return {c: values[0] * shift for c, shift in trial.play_shifts(loading, crank_deg, way).items()}
@@ -97,4 +100,5 @@ def _under(trial: Trial, loading: Loading, start_mm: float, take_up_deg: float) 
         return Cause(JointPlay.name, size, "mm", evidence, advice)
 
     complexity = 1.5 + (loading.assumed and loading.steady is not None)
-    return Hypothesis(change, [start_mm], describe, complexity, at_homing=True, explains=EXPLAINS)
+    start = [start_mm, 0.0] if take_up_deg else [start_mm]
+    return Hypothesis(change, start, describe, complexity, at_homing=True, explains=EXPLAINS)

@@ -23,6 +23,7 @@ MORE_TORQUE = "raise the motor's current, gear it down or lighten the load"
 STALLED_MISFIT = 4.0  # a stall has no model, so it wins only where no other cause fits about as well as this
 VARYING_SHARE = 0.15  # of a lag, by which it must change along the line to be no mere gap
 EXPLAINS = 0.65  # less than other causes, since a field is no straight spring
+LEAST_LAG_STEPS = 0.1  # which takes a sixth of the motor's torque, as any load may
 MOST_LAG_STEPS = 1.5  # past one full step a motor has no more torque to give, and can only swing back
 
 
@@ -60,6 +61,7 @@ class Overload(CauseKind):
         # Without a swing at the reversals, only a lag that changes along the line tells it from backlash.
         if strain.springs is not False:
             yield _lagging(trial, strain, shapes[:1], complexity=2.0)
+        yield _lagging(trial, strain, shapes[:2], complexity=4.0)
         yield _lagging(trial, strain, shapes, complexity=6.0 if strain.springs is False else 4.0)
 
 
@@ -81,10 +83,17 @@ def _lagging(trial: Trial, strain: Strain, shapes: list[Array], complexity: floa
     def describe(values: Array) -> Cause | None:
         lag_deg = values[:-1] @ basis[:-1]
         most_deg = float(np.abs(lag_deg).max())
-        helps = values[:-1].min() < -0.4 * most_deg  # no load turns a crank on ahead of its motor
+        # No load turns a crank on ahead of its motor. Friction and drag are too alike to be judged apart.
+        loads = [values[:-1][:2].sum(), *values[2:-1]]
+        helps = min(loads) < -0.4 * most_deg
         if helps or abs(values[-1]) > most_deg + 0.1 or np.median(np.abs(lag_deg)) > 1.05 * full_step_deg:
             return None
-        varies = np.ptp(np.percentile(lag_deg * trial.heading, [15, 99])) > VARYING_SHARE * most_deg
+        if most_deg < LEAST_LAG_STEPS * full_step_deg:
+            return None
+        taken_up = np.abs(basis[0]) >= np.median(np.abs(basis[0])) - 1e-6
+        varies = (
+            np.ptp(np.percentile((lag_deg * trial.heading)[taken_up], [3, 99])) > VARYING_SHARE * most_deg
+        )
         if most_deg > MOST_LAG_STEPS * full_step_deg or (strain.springs is False and not varies):
             return None
         return _lag_in_words(trial, strain, lag_deg)
@@ -128,6 +137,13 @@ def _stall_in_words(trial: Trial, strain: Strain) -> Cause:
         else f"No speed would hold, since it cannot carry the load even slowly: {MORE_TORQUE}."
     )
     return Cause(Overload.name, 1.0, "of the motor's torque", evidence, advice, began_s)
+
+
+def could_not_turn(stall: Cause) -> Cause:
+    """For a crank that stood still while it was driven on, which too great a load would also explain."""
+    advice = f"If the motor hums and the linkage turns freely by hand, no speed would hold: {MORE_TORQUE}."
+    evidence = f"{stall.evidence}, as when the load takes all its torque"
+    return Cause(Overload.name, 1.0, "of the motor's torque", evidence, advice, stall.began_s)
 
 
 def _slow_down(speed_deg_s: float) -> str:
