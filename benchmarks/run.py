@@ -17,6 +17,7 @@ PARTS = (
     "calibration_accuracy",
     "physical_logs",
     "diagnosis",
+    "tracking",
 )
 
 if __name__ == "__main__":

@@ -12,8 +12,10 @@ import tomlkit
 from ..controller import RigFile
 from ..controller.planning.limits import Limits
 from ..controller.rigfile.linkage_table import linkage_table
+from ..controller.sensors.camera import live_camera
 from ..controller.sensors.channels import columns_of
 from ..kinematics import InputError, NoSolution
+from ..kinematics.plane import wrap_deg
 from .correction_table import correction_table, shows_both_ways
 from .fitting.problem import Problem
 from .result import Parameter
@@ -32,7 +34,7 @@ def calibrated(
     """
     rig = problem.rig
     changes = _linkage(rig, parameters)
-    changes |= _drive(problem, parameters, notes) | _sensors(problem, parameters)
+    changes |= _drive(problem, parameters, notes) | _sensors(problem, parameters) | _camera(problem, notes)
     if rig.settings.home.crank is None and rig.settings.line.crank is None:
         changes.setdefault(("home", "crank"), rig.home_deg)  # or it would move with the longest stretch
     home_shift = changes.get(("home", "crank"), rig.home_deg) - rig.home_deg
@@ -236,6 +238,28 @@ def _sensors(problem: Problem, parameters: Mapping[str, Parameter]) -> Changes:
     return changes
 
 
+def _camera(problem: Problem, notes: list[str]) -> Changes:
+    """A live camera's delay, and where the linkage stands on its backdrop."""
+    for series in problem.series:
+        source = series.source
+        old = live_camera(source.recorded_with) if source.recorded_with else None
+        if not (old and source.over_backdrop and "x_mm" in series.columns and live_camera(problem.rig)):
+            continue
+        changes = Changes()
+        if source.over_backdrop.delay_s is not None:
+            changes["sensors", "pen", "delay"] = round(source.over_backdrop.delay_s, 4)
+        if "y_mm" in series.flipped:
+            notes.append("The camera sees a mirror image of the drawing, so [sensors.pen] gets no origin.")
+            return changes
+        own = series.own(problem.values)
+        shift = complex(own("camera_x"), own("camera_y")) * np.exp(1j * np.radians(old.turn))
+        origin = complex(*old.origin or (0, 0)) + complex(shift)
+        changes["sensors", "pen", "origin"] = [round(origin.real, 4), round(origin.imag, 4)]
+        changes["sensors", "pen", "turn"] = round(float(wrap_deg(old.turn + own("camera_turn"))), 5)
+        return changes
+    return Changes()
+
+
 def _pinned_truth(rig: RigFile, changes: Changes, home_shift: float) -> Changes:
     """What `[sim]` leaves out is as drawn. The drawing is about to change, and the simulated rig must not."""
     sim = rig.settings.sim
@@ -249,7 +273,7 @@ def _pinned_truth(rig: RigFile, changes: Changes, home_shift: float) -> Changes:
                 pinned["sim", *section, key] = rig.settings.linkage["joints"][joint][key]
         elif key == "backlash" and sim.backlash is None:
             pinned["sim", "backlash"] = rig.settings.motor.backlash
-        elif section[0] == "sensors":
+        elif section[0] == "sensors" and section[1] != "pen":
             channel: Any = section[1]
             if getattr(sim.sensors.get(channel), key, None) is None:
                 value = getattr(rig.settings.sensors[channel], key)

@@ -13,6 +13,7 @@ from ..controller.measuring import Measuring
 from ..controller.planning.limits import Limits
 from ..controller.planning.motions import Tour
 from ..controller.runlog import LogWriter
+from ..controller.sensors.camera import live_camera
 from ..controller.sensors.channels import build_error_mm, columns_of, difference, predict
 from ..kinematics import InputError, Linkage
 from ..kinematics.linkages.base import chain_of
@@ -26,6 +27,8 @@ LEAST_SWEEP_DEG_S = 2.0
 REST_S = 0.1  # at each end of a sweep
 SLOW_STOPS = 25  # each way, for a sensor that can only be read at rest
 SLOW_REST_S = 0.9
+CAMERA_STOPS = 7  # each way, since only a change of speed tells a camera's delay from backlash
+CAMERA_REST_S = 0.3
 MANUAL_DEG_S = 60.0  # from one stop to the next, where a person takes the readings
 READING_SIGMA = 0.02  # mm or degrees, that a person's reading is taken to be good to
 ZERO_SPREAD = 100.0  # mm or degrees; a gauge's zero may be anywhere
@@ -80,11 +83,14 @@ def sweep(rig: Rig, log: PathLike | None = None, progress: Progress | None = Non
     measuring = Measuring(rig, uncalibrated=True)
     low, high = _span(measuring.limits)
     slow = any(sensor.slow for sensor in sensors.values())
-    there = np.linspace(low, high, SLOW_STOPS if slow else 2).tolist()
+    stops, rest_s = (CAMERA_STOPS, CAMERA_REST_S) if live_camera(rig.file) else (2, REST_S)
+    if slow:
+        stops, rest_s = SLOW_STOPS, SLOW_REST_S
+    there = np.linspace(low, high, stops).tolist()
     back = there[-2::-1]
     seconds = SWEEP_S * max(1.0, measuring.sample_s / SWEEP_SAMPLE_S)
     speed = max((high - low) / seconds, LEAST_SWEEP_DEG_S)
-    run = measuring.run(Tour(there + back, speed, SLOW_REST_S if slow else REST_S), log, progress, mark=True)
+    run = measuring.run(Tour(there + back, speed, rest_s), log, progress, mark=True)
     _refuse_after_slip(measuring, measuring.slip_deg(run.readings()) or measuring.slip_since_mark_deg(), run)
     measuring.go_home()
     return run

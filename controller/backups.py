@@ -16,6 +16,7 @@ HEAD_BYTES = 4096
 _REMADE = {
     "run log": rb"# linkrig run log: format (?!.*# motion: readings typed in)",
     "schedule": rb"t_s,step,crank_deg,x_mm,y_mm\r?\n",
+    "track": rb"t_s,x_mm,y_mm\n0\.000000,",
     "report": rb"<!doctype html>.*<title>[^<]* \xc2\xb7 linkrig</title>",
     "check result": rb'\{\s*"format": \d+,\s*"passed": ',
     "JUnit results": rb'<\?xml .*<testcase classname="linkrig\.check"',

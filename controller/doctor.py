@@ -13,14 +13,19 @@ from .machine import Machine
 from .rig import Rig, machine_of
 from .rigfile.rig_file import RigFile
 from .sensors.base import Sensor, scale_key
+from .sensors.camera import live_camera
 from .sensors.channels import channel_of, column_sensors, predict
 
 TAKE_UP_DEG = 4.0  # moved first each way, to close any backlash
 MOVE_DEG = 16.0
 SPEED_DEG_S = 30.0
+CAMERA_S = 1.1  # until its delay is known, it may be the longest that is allowed
 LEAST_COUNTS = 10  # that the move must give, for a sensor's scale to be judged
 CRANK_SCALE_ERROR = 0.03
 LINK_SCALE_ERROR = 0.1  # the other sensors also see errors in the links' lengths
+
+LEAST_PEN_MM = 0.2
+MOVED_MM = 3.0
 
 
 class Finding(NamedTuple):
@@ -118,6 +123,8 @@ def _try_sensors(
     step_deg = file.settings.motor.step_deg
     take_up, move = (sign * max(1, round(deg / step_deg)) for deg in (TAKE_UP_DEG, move_deg))
     patience = SLOW_SENSOR_S if any(sensor.slow for sensor in file.settings.sensors.values()) else 0.04
+    if live_camera(file):
+        patience = max(patience, CAMERA_S)
     rests = [loop.rest(patience)]
     for steps in (take_up, move, -take_up, -move):
         nudge(loop, machine.limits, steps, SPEED_DEG_S)
@@ -136,7 +143,26 @@ def _try_sensors(
         if column == "y_mm":  # the pen is one sensor
             continue
         counts = np.array([_latest(rest, column) for rest in rests])
-        yield _judge(file, column, column_sensors(file)[column], counts, expected[column])
+        if column == "x_mm" and (camera := live_camera(file)):
+            pen = camera.resolution * (counts + 1j * np.array([_latest(rest, "y_mm") for rest in rests]))
+            yield _judge_camera(pen, expected["x_mm"] + 1j * expected["y_mm"], camera.has_frame)
+        else:
+            yield _judge(file, column, column_sensors(file)[column], counts, expected[column])
+
+
+def _judge_camera(pen: Array, expected: Array, has_frame: bool) -> Finding:
+    """From complex places at the five rests. How far the dot went shows in any frame."""
+    seen_mm, wanted_mm = abs(pen[2] - pen[1]), abs(expected[2] - expected[1])
+    saw = f"it sees the backdrop, and the dot moved {seen_mm:.2f} mm of {wanted_mm:.2f}"
+    if abs(seen_mm - wanted_mm) > LINK_SCALE_ERROR * wanted_mm + LEAST_PEN_MM:
+        advice = "Check that the dot is the pen's, and then [sensors.pen] height and [motor] microsteps."
+        return Finding("camera", False, f"{saw}. {advice}")
+    if not has_frame:
+        return Finding("camera", True, f"{saw}; `linkrig calibrate` finds its place and its delay")
+    if (off_mm := abs(pen[2] - expected[2])) > MOVED_MM:
+        advice = "If the backdrop or the linkage has been moved, remove [sensors.pen] origin and calibrate."
+        return Finding("camera", False, f"{saw}, but {off_mm:.1f} mm from where it should be. {advice}")
+    return Finding("camera", True, saw)
 
 
 def _latest(samples: Samples, column: str) -> float:

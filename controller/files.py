@@ -2,12 +2,12 @@
 
 import codecs
 import contextlib
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 from ..kinematics import InputError
 from .backups import head_of, keep_if_precious
@@ -122,7 +122,7 @@ def put_in_place(scratch: Path, target: Path) -> None:
 
 
 @contextlib.contextmanager
-def atomic_write(path: PathLike) -> Iterator[IO[str]]:
+def atomic_write(path: PathLike) -> Iterator[io.TextIOWrapper]:
     """A UTF-8 file that replaces `path` only once it is whole. Raises InputError if it cannot be written."""
     target = Path(path)
     stream = is_stream(target)
@@ -148,6 +148,12 @@ def write_text(path: PathLike, text: str) -> None:
     """Write a whole file, as `atomic_write` does."""
     with atomic_write(path) as file:
         file.write(text)
+
+
+def write_bytes(path: PathLike, data: bytes) -> None:
+    """The same, for a file that is not text."""
+    with atomic_write(path) as file:
+        file.buffer.write(data)
 
 
 def _refuse_a_growing_log(path: Path) -> None:

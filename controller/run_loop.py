@@ -121,6 +121,8 @@ class Loop:
                 if at_rest_since is None:
                     at_rest_since = samples.t_s[-1]
                 linger_s = AFTER_FAULT_S if self.tracker and self.tracker.fault else SETTLE_S
+                if record and not halted:  # or a camera's last readings would miss the log
+                    linger_s += self._python_sensors.camera_delay_s
                 if samples.t_s[-1] - at_rest_since >= linger_s - 1e-9:
                     return
             calm = driver.busy and not (halted or watch) and self.tracker and self.tracker.strain < 0.5

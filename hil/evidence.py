@@ -13,7 +13,8 @@ from ..controller import RigFile
 from ..controller.drivers import step_doubt_s
 from ..controller.planning.correction import as_the_pen_follows_deg
 from ..controller.runlog import Readings
-from ..controller.sensors.channels import column_sensors, difference, predict, usable_columns
+from ..controller.sensors.camera import Camera
+from ..controller.sensors.channels import column_sensors, columns_of, difference, predict, usable_columns
 from ..controller.sensors.pen import Pen, measured_pen
 from ..kinematics.linkages.base import sweep_deg
 from ..kinematics.plane import Array, to_complex
@@ -48,11 +49,16 @@ class Evidence:
     zeros were fitted to the drawing and so say nothing of the rig.
     """
 
-    def __init__(self, rig: RigFile, found: Measurements, aligned: bool = False) -> None:
+    def __init__(
+        self, rig: RigFile, found: Measurements, *, aligned: bool = False, filmed: bool = False
+    ) -> None:
         table = found.columns
         self.aligned = aligned
         self.rig = rig
         self.sensors = column_sensors(rig)
+        if filmed:  # and so not seen by any camera of the rig file's
+            noise_mm = found.over_backdrop.noise_mm if found.over_backdrop else 0.0
+            self.sensors |= dict.fromkeys(columns_of("pen"), Camera(kind="camera", noise=noise_mm))
         self.reference = next((name for name in ("commanded_deg", "crank_deg") if name in table), None)
         self.timed = "t_s" in table
         t = table.get("t_s", np.arange(float(len(found))))

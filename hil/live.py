@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..calibration import Measurements
-from ..calibration.taking_readings import SLOW_REST_S
+from ..calibration.taking_readings import CAMERA_REST_S, SLOW_REST_S
 from ..controller import Motion, Rig, RigFault, Run, Stopped, Stroke
 from ..controller.errors import SilentSensor
 from ..controller.files import PathLike
 from ..controller.machine import Progress
 from ..controller.measuring import Measuring
 from ..controller.planning.motions import Tour, stops_to_reach
+from ..controller.sensors.camera import live_camera
 from .diagnosis.causes import CAUSES
 from .diagnosis.causes.dead_sensor import never_answered
 from .endurance import Drift
@@ -76,7 +77,7 @@ def _usual_motion(rig: Rig, measuring: Measuring) -> Motion:
     if limits_of(file).keys() & POSITIONING:
         there_and_back = [0.0, *TARGETS, 1.0, *TARGETS[::-1]]
         shares += there_and_back * APPROACHES
-        rest_s = max(REST_S, 3 * measuring.sample_s)
+        rest_s = max(CAMERA_REST_S if live_camera(file) else REST_S, 3 * measuring.sample_s)
     if any(sensor.slow for sensor in file.settings.sensors.values()):
         shares += np.linspace(0, 1, SLOW_STOPS).tolist()
         rest_s = SLOW_REST_S

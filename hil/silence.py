@@ -7,7 +7,7 @@ import numpy as np
 from ..calibration import Measurements
 from ..controller import RigFile
 from ..controller.sensors.channels import column_sensors, sensed_columns
-from ..controller.sensors.tracker import SILENT_S, SLOW_SILENT_S
+from ..controller.sensors.tracker import patience_s
 
 UNTIMED_ROW_S = 0.004
 MISSED_ROWS = 4  # that any sensor may miss, however far apart the rows are
@@ -45,8 +45,7 @@ def worst_gap(rig: RigFile, found: Measurements) -> Gap | None:
         cells_missing = np.diff(np.concatenate([[-1], rows, [len(t)]])) > 1
         lengths = np.where(cells_missing, np.diff(heard), 0.0)
         longest = int(lengths.argmax())
-        patience_s = SLOW_SILENT_S if column in sensors and sensors[column].slow else SILENT_S
-        allowed_s = max(patience_s, MISSED_ROWS * row_s) if len(rows) else 0.0
+        allowed_s = max(patience_s(sensors.get(column)), MISSED_ROWS * row_s) if len(rows) else 0.0
         gaps.append(Gap(column, float(heard[longest]), float(lengths[longest]), allowed_s))
     # The two small terms put a column without any reading first.
     return max(gaps, key=lambda gap: (gap.seconds + 1e-9) / (gap.allowed_s + 1e-12), default=None)

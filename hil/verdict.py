@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..calibration import Measurements
 from ..controller import InputError, RigFile
+from ..controller.sensors.camera import awaits_calibration
 from .aligning import aligned
 from .diagnosis.causes.dead_sensor import gap_in_words
 from .diagnosis.ranking import diagnose, unknown
@@ -17,6 +18,7 @@ from .silence import Gap, worst_gap
 
 # A verdict is given only if the truth cannot be further than this share of the limit on its other side.
 GUARD_SHARE = 0.3
+UNPLACED_CAMERA = "the camera's place and delay are not known yet. `linkrig calibrate` finds both."
 
 
 def limits_of(rig: RigFile) -> dict[str, float]:
@@ -27,8 +29,11 @@ def limits_of(rig: RigFile) -> dict[str, float]:
     return limits
 
 
-def judge(rig: RigFile, found: Measurements, source: str, align: bool) -> CheckResult:
-    """The verdict on some readings. `source` says where they came from; `align` first fits the zeros."""
+def judge(rig: RigFile, found: Measurements, source: str, align: bool, filmed: bool = False) -> CheckResult:
+    """The verdict on some readings. `source` says where they came from; `align` first fits the zeros.
+
+    A pen that was `filmed` has a frame of its own, and a clock that has been set by the log's.
+    """
     if found.pen_unit == "px":
         raise InputError(
             f"{found.name}: x and y are in pixels, but the limits are in mm. Export the film with a scale."
@@ -36,9 +41,12 @@ def judge(rig: RigFile, found: Measurements, source: str, align: bool) -> CheckR
     notes = list(found.notes)
     if found.pen_unit is None:
         notes.append(f"{found.name}: x and y have no unit; read as mm (--unit x=mm settles it).")
-    if align:
-        found = aligned(rig, found, notes)
-    evidence = Evidence(rig, found, align)
+    own_frame = filmed or bool(found.over_backdrop)
+    if found.recorded_with and awaits_calibration(found.recorded_with) and not own_frame:
+        raise InputError(f"{found.name}: {UNPLACED_CAMERA}")
+    if align or own_frame:
+        found = aligned(rig, found, notes, zeros=align)
+    evidence = Evidence(rig, found, aligned=align or own_frame, filmed=filmed or bool(found.over_backdrop))
     limited = [_held(evidence, name, limit) for name, limit in limits_of(rig).items()]
     gap = worst_gap(rig, found)
     silence = gap if gap and gap.too_long else None

@@ -89,3 +89,9 @@ def browser(need):
         ]
         yield (started := playwright.chromium.launch(executable_path=program, args=quiet))
         started.close()
+
+
+@pytest.fixture(scope="session")
+def need_file():
+    """As `need`, for a file that a system package brings."""
+    return lambda path: path if path.exists() else lacking(f"{path} is not installed")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-ORDER = ["ui", "hil", "calibration", "controller", "kinematics", "firmware_bridge"]
+ORDER = ["ui", "hil", "calibration", "controller", "kinematics", "firmware_bridge", "vision"]
 
 
 def imported_packages(path):
@@ -29,7 +29,7 @@ def imported_packages(path):
 @pytest.mark.parametrize("package", ORDER)
 def test_a_package_imports_only_from_those_below_it(package):
     used = {name for path in (ROOT / package).rglob("*.py") for name in imported_packages(path)} - {package}
-    if package in ("kinematics", "firmware_bridge"):
+    if package in ("kinematics", "firmware_bridge", "vision"):
         assert used == set()
     else:
         assert used and used <= set(ORDER[ORDER.index(package) + 1 :])

@@ -12,6 +12,7 @@ import typer
 from .commands import (
     analyze,
     calibrate,
+    camera,
     check,
     compare,
     demo,
@@ -49,6 +50,8 @@ for command in (
     design.design,
     plan.plan,
     run.run,
+    camera.target,
+    camera.track,
     calibrate.calibrate,
     check.check,
     serve.serve,

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..calibration import calibrate
-from ..controller import Motion, Rig, RigFile, Run, Spin, Stroke, plan
+from ..calibration import Calibration, Measurements, calibrate, read_measurements
+from ..controller import InputError, Motion, Rig, RigFile, Run, Spin, Stroke, plan
+from ..controller.extras import needing
 from ..controller.files import write_text
+from ..controller.planning.motions import Tour
 from ..controller.rigfile.template import rig_text
 from ..controller.sensors.pen import measured_pen, windowed_speed
 from ..hil import check
@@ -19,6 +21,7 @@ from .summaries import Rows, Section
 
 RAMP_STEPS = 3  # at each end of the stroke, in which the motor gets up to speed or stops
 MOVING_S = (0.02, 2.88)  # the part of the 3 s stroke that is clear of its start and stop
+FILMED_DEG_S = 100.0
 CAMERA = '\n[sensors.pen]\nkind = "camera"\nnoise = 0.01\n'
 BUILD_ERRORS = """crank_zero = 0.8
 backlash = 0.5
@@ -44,13 +47,14 @@ def story(folder: Path) -> Iterator[Section]:
     with Rig.open(built) as rig:
         before = _along_error(built, rig.run(Stroke(cycles=1)))
         rig.home()
-        found = calibrate(rig)
+        found, how = _calibrated(rig, folder)
     found.save(folder / "calibrated.toml")
     calibrated = RigFile.load(folder / "calibrated.toml")
     with Rig.open(calibrated) as rig:
         after = _along_error(calibrated, rig.run(Stroke(cycles=1)))
         section = calibration_section(built, found)
         section.title = "2. Calibrate a build with 0.3 mm errors and 0.5 deg of backlash"
+        section.facts.insert(0, ("measured with", how))
         section.facts.append(("RMS error along the line", f"{before:.3f} mm before, {after:.3f} mm after"))
         yield section
 
@@ -62,6 +66,23 @@ def story(folder: Path) -> Iterator[Section]:
         section = check_section(calibrated, check(rig))
         section.title = "4. Check again, after making the motor lose steps"
         yield section
+
+
+def _calibrated(rig: Rig, folder: Path) -> tuple[Calibration, str]:
+    """From a film if the camera extra is there, and in words what it was from."""
+    try:
+        with needing("camera"):
+            from ..controller.sim.film import HEIGHT_MM, write_film
+            from ..vision.backdrop import RULER_MM
+    except InputError:
+        return calibrate(rig), "the simulated camera (with the camera extra, a film is made and used)"
+    home_deg = rig.file.home_deg
+    log = Measurements.of(rig.run(Tour([home_deg, home_deg + 360, home_deg], FILMED_DEG_S, rest_s=0.1)))
+    write_film(folder / "film.mp4", rig.file.linkage, log.columns)
+    # Only the film may tell where the pen was.
+    log.columns = {name: values for name, values in log.columns.items() if name not in ("x_mm", "y_mm")}
+    film = read_measurements(folder / "film.mp4", height_mm=HEIGHT_MM, ruler_mm=[RULER_MM])
+    return calibrate(rig.file, log, film), "film.mp4, a rendered film of one turn each way, and its run log"
 
 
 def _steady_pen(rig_file: RigFile, folder: Path) -> Section:

@@ -53,6 +53,7 @@ def conclude(
         covariance += rival.weight * np.outer(change, change)
         if rival.unsettles:  # it was fitted only roughly, so any of its lengths may be further off
             covariance += np.diag((change != 0) * rival.weight * np.max(change**2) / 2)
+    covariance += _of_a_films_scale(choice, names)
     sigmas = dict(zip(spreads, np.sqrt(np.diag(covariance)).tolist()))
     parameters = _parameters(problem, sigmas, undetermined)
 
@@ -92,6 +93,18 @@ def conclude(
         width_sigma_mm=adviser.width_sigma_mm(),
         advice_pair=pair,
     )
+
+
+def _of_a_films_scale(choice: Choice, names: list[str]) -> Array:
+    """More covariance, since a film's mm are only as true as its backdrop and its dot's height."""
+    problem = choice.problem
+    dimensions = problem.rig.linkage.dimensions()
+    doubts = [seen.scale_doubt for series in problem.series if (seen := series.source.over_backdrop)]
+    size_is_held = any(mm and name not in names for name, mm in dimensions.items())
+    if not doubts or size_is_held:
+        return np.zeros((len(names), len(names)))
+    change = max(doubts) * np.array([problem.values[name] * (name in dimensions) for name in names])
+    return np.outer(change, change)
 
 
 def _parameters(problem: Problem, sigmas: dict[str, float], undetermined: list[str]) -> dict[str, Parameter]:

@@ -12,6 +12,7 @@ from .series import UNEVEN_NAMES, Series, sway_names
 SQUASH = ("camera_stretch", "camera_skew")
 TILT = ("camera_tilt_x", "camera_tilt_y")
 LENS = ("camera_lens", "camera_lens_x", "camera_lens_y")
+PRINT_STRETCH = 0.03  # of a tilted camera's foreshortening: a printer's two scales differ by about 0.2%
 SCALE_SPREAD = 0.02  # of a film's mm, as set by a ruler in the picture
 
 
@@ -72,7 +73,11 @@ def effects(
             terms = [f"{channel_of(column)}_eccentricity_{term}" for term in ("sin", "cos")]
             if terms[0] + series.suffix in unknowns:
                 add("eccentricity", series, 1.0 if column in magnetic else 0.02, alike(terms, 1.0))
-        if "x_mm" in series.columns:
+        if "x_mm" in series.columns and series.source.over_backdrop:
+            add("stretch", series, 0.3, alike(SQUASH, PRINT_STRETCH))
+            if size_is_known:
+                add("scale", series, 0.5, alike(["camera_scale"], 0.2, 1))
+        elif "x_mm" in series.columns:
             # Foreshortening grows with the square of the tilt, and perspective in proportion.
             tilts = [dict.fromkeys(SQUASH, share**2) | dict.fromkeys(TILT, share) for share in (0.15, 0.4, 1)]
             add("tilt", series, 0.3 if has_size(series) else 0.8, tilts)

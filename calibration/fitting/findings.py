@@ -116,6 +116,9 @@ def _of_effect(problem: Problem, effect: Effect) -> str | None:
         pen = model["x_mm"] + 1j * model["y_mm"]
         bending = series.view.bending_mm(pen, lambda name: own(name) if name in LENS else 0.0)
         found = f"the lens bends the picture by up to {bending:.2g} mm"
+    elif effect.kind == "stretch":
+        share = 2 * math.hypot(own("camera_stretch"), own("camera_skew"))
+        found = f"the backdrop is printed {share:.2%} longer one way than the other (--ruler corrects that)"
     elif effect.kind == "scale":
         found = f"its lengths are {own('camera_scale'):.4f} times the true ones"
     elif effect.kind == "sway":

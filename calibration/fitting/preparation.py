@@ -5,12 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from ...controller import RigFile
-from ...controller.sensors.channels import column_sensors, predict, through_backlash, usable_columns
+from ...controller.sensors.channels import (
+    column_sensors,
+    columns_of,
+    predict,
+    through_backlash,
+    usable_columns,
+)
 from ...kinematics import InputError
 from ...kinematics.plane import Array, wrap_deg
+from ..lining_up import film_start_s
 from ..readers.measurements import Measurements
 from .breaks import runs_of, while_moving, without_frozen
 from .camera import View
+from .camera_delay import undelayed
 from .series import SETTLED_S, Kind, Series, headings, take_up_deg
 from .timing import first_look
 
@@ -21,6 +29,7 @@ REST_ROWS = 10  # so many rows at one motor angle are a rest
 
 def prepare(rig: RigFile, sources: list[Measurements], notes: list[str]) -> list[Series]:
     """A series for each source that has something to fit. Adds to `notes`; raises InputError if none has."""
+    sources = [undelayed(source, notes) for source in sources]
     logs = [source for source in sources if "t_s" in source.columns and _motor_deg(source) is not None]
     prepared: list[Series] = []
     for source in (run for whole in sources for run in runs_of(whole, notes)):
@@ -48,6 +57,8 @@ def _prepare(
         columns = tuple(column for column in columns if column != "x_mm")
     if columns and not logs and _motor_deg(source) is None and "crank_deg" not in columns:
         source = while_moving(source, columns, notes)
+    if len(logs) == 1 and source.over_backdrop and _motor_deg(source) is None:
+        source = _during(rig, logs[0], source)
     table = without_frozen(rig, source, columns, _motor_deg(source), notes)
     if "x_mm" in columns:  # half a point is no point
         whole = np.isfinite(table["x_mm"]) & np.isfinite(table["y_mm"])
@@ -98,6 +109,13 @@ def _prepare(
     return series if len(series.clock) else None
 
 
+def _during(rig: RigFile, log: Measurements, film: Measurements) -> Measurements:
+    """A film without what it shows before the run and after it, since homing is not logged."""
+    t_s = film.columns["t_s"] + film_start_s(rig, log, film)
+    during = (t_s >= np.nanmin(log.columns["t_s"])) & (t_s <= np.nanmax(log.columns["t_s"]))
+    return replace(film, columns={name: values[during] for name, values in film.columns.items()})
+
+
 def _film_clock(film: Measurements, logs: list[Measurements]) -> Array:
     """A film's times or frames: from its start if there is a run log, and else from its middle."""
     if logs and (len(logs) > 1 or "t_s" not in film.columns):
@@ -145,7 +163,7 @@ def _undelayed(rig: RigFile, series: Series, t: Array) -> Series:
     clock_delay = sensors["crank_deg"].delay_s if series.kind == "crank" and "crank_deg" in sensors else 0.0
     for index, column in enumerate(series.columns):
         sensor = sensors.get(column)
-        if sensor is None:
+        if sensor is None or (series.source.over_backdrop and column in columns_of("pen")):
             continue
         if sensor.slow and series.kind == "motor" and np.median(np.diff(t)) < SETTLED_S:
             moving = np.interp(t - SETTLED_S, t, clock) != clock

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...kinematics.plane import Array
-from .effects import Effect, effects, has_size
+from .effects import LENS, TILT, Effect, effects, has_size
 from .linear import Estimate, Linear
 from .loose_pins import Loading, loadings, shifted
 from .parameters import FREE, OWN_ZERO_DEG, of_play
@@ -43,6 +43,9 @@ class Choice:
             *(name for effect in possible for name in effect.names),
         }
         left_out |= {f"camera_scale{series.suffix}" for series in problem.series if has_size(series)}
+        for series in problem.series:
+            if series.source.over_backdrop:  # which has already shown the tilt and the lens
+                left_out |= {name + series.suffix for name in (*TILT, *LENS)}
         basic = [name for name in problem.unknowns if name not in left_out]
         return cls(problem, basic, possible, {effect: effect.sizes[-1] for effect in possible})
 

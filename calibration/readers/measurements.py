@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,29 @@ from ...controller.files import PathLike
 from ...controller.runlog import Readings, rig_text_of
 from ...kinematics import InputError
 from ...kinematics.linkages.sensed import bar_names
+from ...vision.kinds import is_film
 from .columns import name_columns
+from .film import tracked
 from .formats import origin_of
 from .headings import Heading
 from .sources import naming, open_tables
 from .table import Table
 from .tracks import choose_track
 from .units import Converter
+
+if TYPE_CHECKING:
+    from ...vision.tracking import Track
+
+
+class OverBackdrop(NamedTuple):
+    """What is known of a pen that linkrig's own tracker saw, which has allowed for the tilt and the lens.
+
+    `scale_doubt` is the standard error of its lengths, as a share of them.
+    """
+
+    noise_mm: float
+    scale_doubt: float
+    delay_s: float | None = None  # of a live camera, if the readings showed it
 
 
 @dataclass
@@ -38,6 +55,7 @@ class Measurements:
     not_numbers: int = 0  # cells that say NaN or infinity outright
     outcome: str | None = None  # of the run that took the readings, if known
     recorded_with: RigFile | None = None  # the rig file in force then, if known
+    over_backdrop: OverBackdrop | None = field(default=None, repr=False)  # for linkrig's own use
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -70,17 +88,22 @@ def read_measurements(
     sheet: str | None = None,
     fps: float | None = None,
     infer: bool = True,
+    height_mm: float | None = None,
+    ruler_mm: Sequence[float] | None = None,
 ) -> Measurements:
-    """The readings in a table of up to 4 GB, in mm, degrees and seconds.
+    """The readings in a table of up to 4 GB, or in a film, in mm, degrees and seconds.
 
     `rig` tells how many counts a turn its encoders have. `columns` names each column in order ("-" skips
     one), or picks some by heading or letter, as in ["t=A", "rocker=Angle Y"]. `units` maps a column to a
     unit, or to its counts a turn. `track` and `sheet` choose among several by name. `fps`, in frames a
     second, turns frame numbers into times. With `infer` off, a unit that could only be inferred is an error
-    rather than a note.
+    rather than a note. A film needs `height_mm`, the dot's above the backdrop; `ruler_mm` has the measured
+    lengths of the backdrop's rulers.
 
     Raises InputError, with the file's name, if it cannot be read or is ambiguous.
     """
+    if is_film(path):
+        return of_track(path, tracked(path, height_mm, ruler_mm))
     notes: list[str] = []
     with naming(path):
         tables = open_tables(path, sheet)
@@ -112,6 +135,19 @@ def read_measurements(
         if not len(found):
             raise InputError("no usable rows are left. Check the file.")
     return found
+
+
+def of_track(path: PathLike, track: "Track") -> Measurements:
+    """The readings of a film that has been tracked."""
+    about = (
+        f"the pen was found in {track.found} of {len(track.t_s)} frames, to {track.accuracy_mm:.3f} mm RMS."
+    )
+    return Measurements(
+        {"t_s": track.t_s, "x_mm": track.x_mm, "y_mm": track.y_mm},
+        name=str(path),
+        notes=[f"{path}: {note}" for note in (about, *track.notes)],
+        over_backdrop=OverBackdrop(track.noise_mm, track.scale_doubt),
+    )
 
 
 def _number_the_rows(table: Table, headings: list[Heading], notes: list[str]) -> None:

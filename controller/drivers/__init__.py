@@ -5,6 +5,7 @@ import inspect
 from .. import plugins
 from ..rigfile.rig_file import RigFile
 from ..sensors.base import read_by_python
+from ..sensors.camera import Camera
 from .base import Driver
 from .outside import contain_errors
 
@@ -43,10 +44,11 @@ def make_driver(rig: RigFile, realtime: bool) -> Driver:
     kind = driver_class(rig.settings.driver.kind)
     for channel, sensor in rig.settings.sensors.items():
         if not (read_by_python(sensor) or kind.reads(sensor)):
+            otherwise = "give it a device" if isinstance(sensor, Camera) else "use a driver that reads it"
             raise rig.error(
                 f"sensors.{channel}",
                 f'kind "{sensor.kind}" cannot be read live through the {driver_label(rig)}. Remove it, and '
-                "give its readings to calibrate or check as a file; or use a driver that reads it.",
+                f"give its readings to calibrate or check as a file; or {otherwise}.",
             )
     if inspect.isabstract(kind):
         missing = ", ".join(sorted(kind.__abstractmethods__))

@@ -14,6 +14,17 @@ USUAL_COUNTS_PER_MM = 100
 SIMULATED_SLOW_S = 0.2  # between the readings of a simulated slow sensor
 
 
+class Stamped(tuple[float, float]):
+    """A reading of x and y that is dated `at` a time of `time.monotonic`, rather than when it is yielded."""
+
+    at: float
+
+    def __new__(cls, x: float, y: float, *, at: float) -> "Stamped":
+        reading = super().__new__(cls, (x, y))
+        reading.at = at
+        return reading
+
+
 class Sensor(KindSection):
     """One `[sensors.CHANNEL]` section. Each kind of sensor is a subclass, named by an entry point.
 
@@ -59,6 +70,10 @@ class Sensor(KindSection):
         """The seconds by which a reading lags the mechanism."""
         return self.usual_delay_s if self.delay is None else self.delay
 
+    @property
+    def _reads_itself(self) -> bool:
+        return type(self).readings is not Sensor.readings
+
     def problem(self, channel: str) -> str | None:
         """What is wrong with these settings for a channel, and what to do; None if nothing is."""
         return None
@@ -83,7 +98,7 @@ class Sensor(KindSection):
 
 def read_by_python(sensor: Sensor) -> bool:
     """Whether a sensor reads itself, rather than being wired to the driver's hardware."""
-    return type(sensor).readings is not Sensor.readings
+    return sensor._reads_itself
 
 
 def scale_key(channel: str) -> str:

@@ -1,9 +1,104 @@
-"""A camera that sees the pen. Only the simulated rig has one; a real one's track is read from a file."""
+"""A camera that sees the pen's dot over the printed backdrop."""
 
-from .base import Sensor
+import cmath
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field, PrivateAttr, StrictInt, StrictStr
+
+from ...kinematics.plane import Array
+from ..extras import using_vision
+from ..rigfile.sections import Number, Positive
+from .base import Sensor, Stamped
+
+if TYPE_CHECKING:
+    from ...vision.live import LiveTracker
+    from ..rigfile.rig_file import RigFile
+
+# A reading is dated this long after its picture came, so that the time taken over it does not matter.
+# One that takes longer is lost; this leaves room for a slow computer.
+WORKING_S = 0.25
+USUAL_DELAY_S = 0.33  # that, and a webcam's own
 
 
 class Camera(Sensor):
-    """It gives x and y in the linkage's own frame, in hundredths of a mm."""
+    """It gives x and y in the linkage's own frame, in hundredths of a mm.
+
+    Only the simulated rig can do without a `device`. Calibration finds `origin`, the crank's pivot on the
+    backdrop, and `turn`, the angle there of the linkage's x axis.
+    """
 
     channels = ("pen",)
+
+    device: Annotated[StrictInt, Field(ge=0, le=99)] | StrictStr | None = None
+    height: Annotated[Number, Field(ge=0, le=200)] | None = None
+    ruler: tuple[Positive, Positive] | None = None
+    origin: tuple[Number, Number] | None = None
+    turn: Number = 0.0
+    _running: list["LiveTracker"] = PrivateAttr(default_factory=list)
+
+    @property
+    def delay_s(self) -> float:
+        """The seconds by which a reading lags the mechanism."""
+        return USUAL_DELAY_S if self.delay is None and self.device is not None else super().delay_s
+
+    @property
+    def _reads_itself(self) -> bool:
+        """Without a device, there is nothing to read."""
+        return self.device is not None
+
+    @property
+    def has_frame(self) -> bool:
+        """Whether its readings are in the linkage's frame yet, and not in the backdrop's."""
+        return self.device is None or self.origin is not None
+
+    def problem(self, channel: str) -> str | None:
+        """What is wrong with these settings, or None."""
+        if self.device == "":
+            return 'device is empty. Give a number such as 0, a path such as "/dev/video0", or a URL.'
+        if self.device is not None and self.height is None:
+            return "needs height: the dot's distance from the backdrop, in mm."
+        return None
+
+    def readings(self) -> Iterator[tuple[float, float] | None]:
+        """The pen's place in each picture; None while the camera, the backdrop or the dot is lost."""
+        assert self.device is not None and self.height is not None
+        with using_vision():
+            from ...vision.live import LiveTracker
+
+            with LiveTracker(self.device, self.height, self.ruler) as tracker:
+                self._running[:] = [tracker]
+                for found in tracker:
+                    if found is None:
+                        yield None
+                        continue
+                    counts = (found.place - self._origin) / self._axis / self.resolution
+                    yield Stamped(counts.real, counts.imag, at=found.came_at + WORKING_S)
+
+    def picture(self, path: Array) -> bytes | None:
+        """The latest picture as a JPEG, with complex places of the linkage's frame drawn on it; or None."""
+        if not self._running:
+            return None
+        return self._running[0].picture(self._origin + self._axis * path if self.has_frame else path[:0])
+
+    @property
+    def _origin(self) -> complex:
+        return complex(*self.origin or (0, 0))
+
+    @property
+    def _axis(self) -> complex:
+        return cmath.rect(1, math.radians(self.turn))
+
+
+def live_camera(rig: "RigFile") -> Camera | None:
+    """The rig's real camera, if it has one. The simulated rig's own stands in for any that is named."""
+    sensor = rig.settings.sensors.get("pen")
+    real = isinstance(sensor, Camera) and sensor.device is not None and rig.settings.driver.kind != "sim"
+    return sensor if isinstance(sensor, Camera) and real else None
+
+
+def awaits_calibration(rig: "RigFile") -> bool:
+    """Whether the rig has a real camera that does not yet know where the linkage stands on the backdrop."""
+    camera = live_camera(rig)
+    return camera is not None and not camera.has_frame

@@ -9,6 +9,7 @@ from ...kinematics.linkages.sensed import pen_from_angle
 from ...kinematics.plane import Array, to_xy
 from ..rigfile.rig_file import RigFile
 from ..runlog import Readings
+from .camera import awaits_calibration
 from .channels import channel_of, sensed_columns
 
 
@@ -48,6 +49,8 @@ def shown_pen(rig: RigFile, readings: Readings) -> tuple[Array | None, Array | N
 
     With a label.
     """
+    if awaits_calibration(rig):  # its readings are not yet in the linkage's frame
+        readings = {name: values for name, values in readings.items() if channel_of(name) != "pen"}
     along, across, columns = measured_pen(rig, readings)
     if columns or not {"crank_deg", "commanded_deg"} <= readings.keys():
         return along, across, "measured" if columns else ""

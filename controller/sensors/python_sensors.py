@@ -10,7 +10,8 @@ import numpy as np
 from ...kinematics.plane import Array
 from ..drivers.base import Samples, joined
 from ..rigfile.rig_file import RigFile
-from .base import Sensor, read_by_python
+from .base import Sensor, Stamped, read_by_python
+from .camera import live_camera
 from .channels import columns_of
 
 MOST_READINGS = 10_000  # kept while nobody reads the rig
@@ -62,7 +63,8 @@ class _Running:
                     if reading is not None:
                         self.has_read = True
                         counts = np.array(reading, dtype=float).reshape(len(columns_of(self.channel)))
-                        self.readings.append((time.monotonic(), *np.where(np.isinf(counts), np.nan, counts)))
+                        at = reading.at if isinstance(reading, Stamped) else time.monotonic()
+                        self.readings.append((at, *np.where(np.isinf(counts), np.nan, counts)))
             self.failure = f"{name} has stopped giving readings. Check its cable."
         except Exception as error:  # another package's code can fail in any way
             self.failure = f"{name} failed: {str(error) or type(error).__name__}"
@@ -74,6 +76,8 @@ class PythonSensors:
     def __init__(self, rig: RigFile, simulated: bool) -> None:
         declared = {} if simulated else rig.settings.sensors
         self._sensors = {str(name): sensor for name, sensor in declared.items() if read_by_python(sensor)}
+        camera = live_camera(rig)
+        self.camera_delay_s = camera.delay_s if camera else 0.0
         self._running: dict[str, _Running] = {}
         self._previous: Samples | None = None  # the last batch
         self._clock_offsets: deque[float] = deque(maxlen=CLOCK_POLLS)

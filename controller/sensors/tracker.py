@@ -10,17 +10,27 @@ from ..drivers.base import Samples
 from ..planning.correction import as_the_pen_follows_deg
 from ..rigfile.rig_file import RigFile
 from ..runlog import Readings
+from .base import Sensor
+from .camera import Camera, awaits_calibration, live_camera
 from .channels import Scale, build_error_mm, channel_of, column_sensors, difference, predict, through_backlash
 from .slips import least_slip_deg
 
 SILENT_S = 0.25
 SLOW_SILENT_S = 2.0
+CAMERA_SILENT_S = 0.6  # a webcam drops frames, and a hand may pass in front of it
 HOME_ERROR_DEG = 2.0  # by which an uncalibrated home may be off
 RECENT_ERRORS = 3  # their median ignores one wild reading
 HISTORY_S = 1.1  # of commanded angles: a little over a sensor's longest delay
 NOISE_SIGMAS = 4
 LEAST_ENVELOPE_DEG = 1.0
 PLAYS_A_BAR = 2  # a bar with a loose pin at each end acts as if it were that much too long or short
+
+
+def patience_s(sensor: Sensor | None) -> float:
+    """For how long a sensor may give no reading."""
+    if isinstance(sensor, Camera) and sensor.device is not None:
+        return CAMERA_SILENT_S
+    return SLOW_SILENT_S if sensor and sensor.slow else SILENT_S
 
 
 def log_columns(rig: RigFile) -> list[str]:
@@ -55,6 +65,7 @@ class Tracker:
             scale.set_zero(counts[np.isfinite(counts)], float(expected[column]))
         self._past_t = at_rest.t_s[-1:]
         self._past_deg = np.array([self.crank_deg])
+        self._unplaced_camera = awaits_calibration(rig)
         self._watched_s = 0.0
         self._heard = dict.fromkeys(self._scales, 0.0)
         self._was_over = dict.fromkeys(self._scales, False)
@@ -172,18 +183,21 @@ class Tracker:
     def _watch_silence(self, column: str, t: Array, value: Array) -> None:
         heard = np.append(self._heard[column], t[np.isfinite(value)])
         self._heard[column] = float(heard[-1])
-        patience = SLOW_SILENT_S if self._scales[column].sensor.slow else SILENT_S
+        patience = patience_s(self._scales[column].sensor)
         self.strain = max(self.strain, 2 * (t[-1] - heard[-1]) / patience)
         if np.diff(heard, append=t[-1]).max() > patience:
-            self.fault = self.fault or (
-                f"The {channel_of(column)} sensor has been silent for {patience:g} s. Check its cable "
-                "and supply."
-            )
+            advice = "Check its cable and supply"
+            if channel_of(column) == "pen" and live_camera(self._rig):
+                advice += ", and that it sees the dot and the backdrop sharply"
+            silent = f"The {channel_of(column)} sensor has been silent for {patience:g} s."
+            self.fault = self.fault or f"{silent} {advice}."
 
     def _watch_error(self, column: str, error: Array, crank: Array, blur: Array | float) -> None:
         sensor = self._scales[column].sensor
         known = np.isfinite(error)
         if not known.any() or sensor.slow:  # a slow sensor's reading is of an unknown moment
+            return
+        if self._unplaced_camera and channel_of(column) == "pen":
             return
         if column == "crank_deg":
             allowed = self.following_limit_deg + blur

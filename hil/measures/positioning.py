@@ -73,17 +73,17 @@ def _targets(evidence: Evidence) -> _Targets:
 
 def _stops(evidence: Evidence, error: Array) -> Array:
     """A row for each stop, in order of angle: the angle, the approach, the settled error and its readings."""
-    crank = evidence.crank
+    # A late sensor is at rest later, too.
+    crank = evidence.seen_at["x_mm"] if "x_mm" in evidence.readings else evidence.crank
     t = evidence.t
     heading = headings(crank)[0]
     edges = np.flatnonzero(np.diff(crank, prepend=np.nan, append=np.nan) != 0)
     sparse = not evidence.timed or np.median(np.diff(t)) > SPARSE_S
+    aimed = np.interp(t - evidence.delay_s("x_mm"), t, evidence.aimed) if evidence.timed else evidence.aimed
     stops = []
     for start, end in zip(edges, edges[1:]):
         settled = error[(start + end) // 2 : end]
         rested = sparse or t[end - 1] - t[start] >= REST_S
         if rested and heading[start] and np.isfinite(settled).any():
-            stops.append(
-                (evidence.aimed[start], heading[start], np.nanmean(settled), np.isfinite(settled).sum())
-            )
+            stops.append((aimed[start], heading[start], np.nanmean(settled), np.isfinite(settled).sum()))
     return np.array(sorted(stops)).reshape(-1, 4)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...controller import Rig
 from ...controller.drivers import driver_label
+from ...controller.sensors.camera import live_camera
 from ...hil.diagnosis.causes import CAUSES
 from ..report.html import render, title_of
 from ..report.scene import listed, scene
@@ -39,6 +40,7 @@ def render_page(rig: Rig, nonce: str) -> str:
         driver=driver_label(rig.file),
         causes=[kind.name for kind in CAUSES if kind.on_bench_page],
         simulated=rig.simulated,
+        camera=live_camera(rig.file),
         length=f"{_rounded_down(line.length_mm):g}",
         speed=f"{line.length_mm / STROKE_S:.2g}",
     )

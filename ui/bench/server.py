@@ -59,6 +59,7 @@ class Server(uvicorn.Server):
             Route("/api/stop", self._stop, methods=["POST"]),
             Route("/api/leave", self._leave, methods=["POST"]),
             Route("/api/command/{name}", self._command, methods=["POST"]),
+            Route("/api/camera", self._camera),
             Route("/api/download/{name}", self._download),
         ]
         app = Guards(Starlette(routes=routes), token, host, self.loopback)
@@ -88,7 +89,7 @@ class Server(uvicorn.Server):
         page = render_page(self._bench.rig, nonce)
         policy = (
             f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'nonce-{nonce}'; connect-src "
-            "'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+            "'self'; img-src data: 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
         )
         return HTMLResponse(page, headers=HEADERS | {"Content-Security-Policy": policy})
 
@@ -127,6 +128,11 @@ class Server(uvicorn.Server):
         except Refused as error:
             return refusal(409, str(error))
         return JSONResponse({}, 202)
+
+    def _camera(self, request: Request) -> Response:
+        if (picture := self._bench.camera_picture()) is None:
+            return refusal(404, "There is no picture from a camera.")
+        return Response(picture, media_type="image/jpeg", headers=HEADERS)
 
     async def _download(self, request: Request) -> Response:
         name = request.path_params["name"]

@@ -10,6 +10,9 @@ from typing import Any, Self
 from ...controller import LinkrigError, Rig, Stopped
 from ...controller.notices import LOGGER
 from ...controller.rig import machine_of
+from ...controller.sensors.camera import live_camera
+from ...kinematics.plane import to_complex
+from ..report.scene import reach_deg
 from ..summaries import Section
 from .jobs import Download, Jobs, Work
 from .trail import Trail
@@ -118,6 +121,12 @@ class Bench:
             "results": self._results,
             "result": self._result if results != self._results else None,
         }
+
+    def camera_picture(self) -> bytes | None:
+        """A live camera's latest, as a JPEG with the predicted path laid over it."""
+        file = self.rig.file
+        camera = live_camera(file)
+        return camera.picture(to_complex(file.linkage.pen(reach_deg(file.line)))) if camera else None
 
     def command(self, client: str, name: str, values: dict[str, Any], stops: int) -> None:
         """Begin the job `name` with `values`, and put `client` in control.

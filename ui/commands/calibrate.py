@@ -11,16 +11,19 @@ from .options import (
     Columns,
     CrankAt,
     Fps,
+    Height,
     Json,
     Log,
     Realtime,
     Report,
     RigPath,
+    Ruler,
     Sheet,
     Track,
     Units,
     check_outputs,
     output,
+    read_files,
     reader_options,
 )
 
@@ -29,7 +32,7 @@ def calibrate(
     rig: RigPath,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Measurements. Without any, the rig is driven."),
+        typer.Argument(metavar="[FILE]...", help="Tables or films. Without any, the rig is driven."),
     ] = None,
     out: Annotated[Path | None, output("The calibrated rig file.", "RIG2")] = None,
     fix: Annotated[
@@ -50,6 +53,8 @@ def calibrate(
     track: Track = None,
     sheet: Sheet = None,
     fps: Fps = None,
+    height: Height = None,
+    ruler: Ruler = None,
     crank_at: CrankAt = None,
     realtime: Realtime = False,
     report: Report = None,
@@ -74,7 +79,7 @@ def calibrate(
     check_outputs([out, report, log], [rig, *(files or [])])
     fixes = checked_fixes(rig_file, dict(map(_parse_fix, fix or [])))
     options = reader_options(columns, unit, track=track, sheet=sheet, fps=fps)
-    sources = [calibration.read_measurements(path, rig_file, **options) for path in files or []]
+    sources = read_files(files or [], rig_file, options, height, ruler)
     if not files:
         with open_rig(rig_file, realtime, crank_at) as opened:
             if manual and log:

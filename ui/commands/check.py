@@ -10,16 +10,19 @@ from .options import (
     Columns,
     CrankAt,
     Fps,
+    Height,
     Json,
     Log,
     Realtime,
     Report,
     RigPath,
+    Ruler,
     Sheet,
     Track,
     Units,
     check_outputs,
     output,
+    read_files,
     reader_options,
 )
 
@@ -27,7 +30,10 @@ from .options import (
 def check(
     rig: RigPath,
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A recorded log. Without one, the rig is driven.")
+        Path | None, typer.Argument(metavar="[FILE]", help="A log or a film. Without one, the rig is driven.")
+    ] = None,
+    other: Annotated[
+        Path | None, typer.Argument(metavar="[FILM]", help="A film that was made while the log was.")
     ] = None,
     out: Annotated[Path | None, output("Store the result as JSON, for --baseline.")] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
@@ -44,6 +50,8 @@ def check(
     track: Track = None,
     sheet: Sheet = None,
     fps: Fps = None,
+    height: Height = None,
+    ruler: Ruler = None,
     crank_at: CrankAt = None,
     realtime: Realtime = False,
     report: Report = None,
@@ -51,7 +59,6 @@ def check(
 ) -> None:
     """Hold a rig or a log to the rig file's limits, and name the fault if it fails."""
     from ... import hil
-    from ...calibration import read_measurements
     from ...controller import RigFile
     from ...controller.files import write_text
     from ...hil.verdict import limits_of
@@ -60,12 +67,14 @@ def check(
 
     rig_file = RigFile.load(rig)
     limits_of(rig_file)  # a rig file without limits is refused before anything moves
-    check_outputs([out, junit, report, log], [rig, file, baseline])
+    check_outputs([out, junit, report, log], [rig, file, other, baseline])
     earlier = hil.CheckResult.load(baseline) if baseline else None
-    if file:
-        options = reader_options(columns, unit, track=track, sheet=sheet, fps=fps)
-        found = read_measurements(file, rig_file, **options)
-        result = hil.check(rig_file, found, cycles=cycles, log=log, align=align)
+    options = reader_options(columns, unit, track=track, sheet=sheet, fps=fps)
+    sources = read_files([path for path in (file, other) if path], rig_file, options, height, ruler)
+    if sources:
+        sources.sort(key=lambda source: "commanded_deg" not in source.columns)  # in either order
+        film = sources[1] if other else None
+        result = hil.check(rig_file, sources[0], cycles=cycles, log=log, align=align, film=film)
     else:
         with open_rig(rig_file, realtime, crank_at) as opened, progress_bar("checking") as progress:
             result = hil.check(opened, cycles=cycles, log=log, align=align, progress=progress)

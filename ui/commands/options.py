@@ -1,9 +1,13 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from ...calibration import Measurements
+    from ...controller import RigFile
 
 RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
@@ -29,6 +33,13 @@ Track = Annotated[
 ]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook to read.")]
 Fps = Annotated[float | None, typer.Option(metavar="N", help="Frames a second, for a film without times.")]
+Height = Annotated[
+    float | None, typer.Option(metavar="MM", help="For a film: the dot's distance from the backdrop.")
+]
+Ruler = Annotated[
+    str | None,
+    typer.Option(metavar="MM[,MM]", help="For a film: the backdrop's level and upright rulers, as printed."),
+]
 
 
 def output(what: str, metavar: str = "FILE") -> Any:
@@ -43,6 +54,37 @@ def reader_options(columns: str | None, units: list[str] | None, **others: Any) 
         column, _, unit = option.partition("=")
         unit_of[column] = unit
     return {"columns": columns.split(",") if columns else None, "units": unit_of, **others}
+
+
+def ruler_lengths(text: str | None) -> list[float] | None:
+    """From --ruler."""
+    from ...controller import InputError
+
+    try:
+        return [float(part) for part in text.split(",")] if text is not None else None
+    except ValueError:
+        raise InputError(f"--ruler {text}: give one length in mm or two, as in 149.6,150.2.") from None
+
+
+def read_files(
+    paths: list[Path], rig: "RigFile", options: dict[str, Any], height: float | None, ruler: str | None
+) -> list["Measurements"]:
+    """Tables, with the `options` of their reader, and films."""
+    from ...calibration.readers.film import tracked
+    from ...calibration.readers.measurements import of_track, read_measurements
+    from ...controller import InputError
+    from ...vision.kinds import is_film
+    from ..terminal import progress_bar
+
+    # The tables come first, so that a mistake in one shows before a film has been waited for.
+    found = {path: read_measurements(path, rig, **options) for path in paths if not is_film(path)}
+    films = [path for path in paths if path not in found]
+    if not films and (height is not None or ruler is not None):
+        raise InputError("--height and --ruler are for a film, and none is given.")
+    for path in films:
+        with progress_bar("tracking") as progress:
+            found[path] = of_track(path, tracked(path, height, ruler_lengths(ruler), progress))
+    return [found[path] for path in paths]
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:

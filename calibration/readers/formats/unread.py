@@ -7,6 +7,7 @@ from typing import IO
 
 from ....kinematics import InputError
 from ....kinematics.plane import Array
+from ....vision.kinds import starts_as_film
 from ..table import Table
 from .base import Format
 from .workbook import ZIP_SIGNATURE
@@ -54,6 +55,8 @@ class Unread(Format):
 
 
 def _kind(file: IO[bytes], start: bytes) -> str | None:
+    if starts_as_film(start):
+        return "a film. `linkrig track` makes a table of it"
     if start.startswith(ZIP_SIGNATURE):
         members: list[str] = []
         with contextlib.suppress(zipfile.BadZipFile, OSError, ValueError, NotImplementedError):

@@ -18,6 +18,7 @@ const MOST_POINTS = 2000; // as many as the server keeps
 const LEAST_CHART_S = 3;
 const TIMEOUT_MS = 2000;
 const RETRY_MS = 500;
+const CAMERA_MS = 250;
 // The places in a point of the trail.
 const [TIME, CRANK, X, Y, ALONG, ACROSS, FOLLOWING] = [0, 1, 2, 3, 4, 5, 6];
 
@@ -179,6 +180,18 @@ async function watch() {
   }
 }
 
+// The next picture is asked for only once the last has come, so that none piles up.
+function watchCamera(picture) {
+  const ask = () => { picture.src = address("camera", { at: Date.now() }); };
+  picture.onload = picture.onerror = (event) => {
+    picture.hidden = event.type === "error";
+    byId("no-camera").hidden = !picture.hidden;
+    setTimeout(ask, picture.hidden ? 4 * CAMERA_MS : CAMERA_MS);
+  };
+  ask();
+}
+
+if (byId("camera")) watchCamera(byId("camera"));
 byId("stop").onclick = () => post("stop");
 byId("leave").onclick = () => post("leave");
 byId("stroke").onsubmit = (event) => {

@@ -1,0 +1,75 @@
+"""Finds how late a live camera's readings are, without any model of the linkage.
+
+At a steady speed, a delay looks just like backlash. Where the crank stops and starts, it does not: with the
+right delay, the pen is at one place for each angle and direction, whatever the speed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...controller.sensors.camera import live_camera
+from ...kinematics.plane import Array
+from ..merging import with_pen
+from ..readers.measurements import Measurements, OverBackdrop
+from .series import TAKE_UP_DEG, headings
+
+LONGEST_S = 1.0  # as in the rig file
+STEPS_S = (0.02, 0.002, 0.0002)  # of a search that closes in
+DEGREE = 16  # of the polynomial for the pen's path, each way
+MOST_READINGS = 1500
+LEAST_READINGS = 100
+COUNTED = 0.95  # share of the readings, the nearest, that a delay is judged by
+PROBE_S = 0.03
+CLEAR_RISE = 1.5  # times, in the misfit that far to either side, for the delay to count as seen
+FILM_SCALE_DOUBT = 0.0025  # of a live camera's lengths: half a mm of the dot's height, and the printer
+
+
+def undelayed(log: Measurements, notes: list[str]) -> Measurements:
+    """A run log with any live camera's readings moved to the moments that they are of."""
+    camera = live_camera(log.recorded_with) if log.recorded_with else None
+    if camera is None or not {"t_s", "commanded_deg", "x_mm", "y_mm"} <= log.columns.keys():
+        return log
+    table = log.columns
+    pen = table["x_mm"] + 1j * table["y_mm"]
+    seen = np.isfinite(pen + table["t_s"])
+    delay_s = _delay_s(table["t_s"], table["commanded_deg"], table["t_s"][seen], pen[seen])
+    if delay_s is not None:
+        notes.append(f"{log.name}: the camera's readings come {delay_s:.3f} s late; the fit allows for that.")
+    elif camera.delay is None:
+        notes.append(
+            f"{log.name}: the camera's delay does not show in this run, and would pass for backlash. Let "
+            "`linkrig calibrate` drive the rig itself."
+        )
+    moments = table["t_s"][seen] - (camera.delay_s if delay_s is None else delay_s)
+    merged = with_pen(log, moments, pen[seen])
+    return replace(merged, over_backdrop=OverBackdrop(0.0, FILM_SCALE_DOUBT, delay_s))
+
+
+def _delay_s(t_s: Array, crank_deg: Array, seen_s: Array, pen: Array) -> float | None:
+    if len(pen) < LEAST_READINGS or not np.ptp(crank_deg) > 2 * TAKE_UP_DEG:
+        return None
+    stride = len(pen) // MOST_READINGS + 1
+    seen_s, pen = seen_s[::stride], pen[::stride]
+    heading, gone_deg = headings(crank_deg)
+    share = 2 * (crank_deg - crank_deg.min()) / np.ptp(crank_deg) - 1
+
+    def misfit(delay_s: float) -> float:
+        rows = np.searchsorted(t_s, seen_s - delay_s).clip(0, len(t_s) - 1)
+        terms = np.polynomial.chebyshev.chebvander(np.interp(seen_s - delay_s, t_s, share), DEGREE)
+        misses = [np.zeros(1)]
+        for way in (-1, 1):
+            own = (heading[rows] == way) & (gone_deg[rows] > TAKE_UP_DEG)
+            if own.sum() > 2 * DEGREE:
+                misses.append(np.abs(pen[own] - terms[own] @ np.linalg.lstsq(terms[own], pen[own])[0]))
+        every = np.sort(np.concatenate(misses))
+        return float(np.sqrt(np.mean(every[: round(COUNTED * len(every))] ** 2)))
+
+    best_s = LONGEST_S / 2
+    reach_s = LONGEST_S / 2
+    for step_s in STEPS_S:
+        tried = np.arange(max(best_s - reach_s, 0), min(best_s + reach_s, LONGEST_S) + step_s / 2, step_s)
+        best_s = float(min(tried, key=misfit))
+        reach_s = step_s
+    clear = min(misfit(best_s - PROBE_S), misfit(best_s + PROBE_S)) > CLEAR_RISE * misfit(best_s)
+    return best_s if clear else None

@@ -1,0 +1,79 @@
+"""`calibrate` and `check` on a film, alone and with the run log that was made meanwhile."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from linkrig.calibration import Measurements, calibrate, read_measurements
+from linkrig.controller import InputError
+from linkrig.hil import check
+from support import films, oracle, rigs
+
+SHOT = films.Shot(seconds=6, rate=15, size=(960, 540), exposure_s=0)
+RUN_S = ([0, 2.2, 2.4, 4.6], [90, 450, 450, 90])  # a turn each way
+BEGINS_S = 0.93  # into the film, which first shows the crank being brought home
+
+
+def crank_deg(t):
+    return np.interp(t - BEGINS_S, [-0.8, -0.2, *RUN_S[0]], [140, 90, *RUN_S[1]])
+
+
+@pytest.fixture(scope="module")
+def film(tmp_path_factory, need):
+    need("pdftoppm")
+    return replace(SHOT, crank=crank_deg).write(tmp_path_factory.mktemp("film") / "film.mp4")
+
+
+@pytest.fixture(scope="module")
+def log():
+    t_s = np.arange(0, 4.6, 0.004)
+    return Measurements({"t_s": t_s, "commanded_deg": np.interp(t_s, *RUN_S)}, "run.csv")
+
+
+def as_built(**limits):
+    size = dict(films.BUILT)
+    size["point"] = [size.pop("point_u"), size.pop("point_v")]
+    return rigs.rig(linkage=size, sensors={"crank": None}, limits={"following": None, **limits})
+
+
+def test_a_film_and_its_log_are_calibrated_and_checked(film, log):
+    seen = read_measurements(film, height_mm=20, ruler_mm=[150])
+    found = calibrate(rigs.rig(), log, seen)
+    for name, mm in films.BUILT.items():
+        assert abs(found.parameters[name].value - mm) < 3 * found.parameters[name].sigma < 1.2
+
+    assert check(as_built(path=0.3), log, film=seen)
+    wrong = check(rigs.rig(linkage={"crank": 29.5}, limits={"following": None, "path": 0.3}), log, film=seen)
+    assert not wrong and wrong.diagnosis[0].cause == "link_length"
+
+    standing = replace(log, columns=log.columns | {"commanded_deg": 90 + 2 * log.columns["t_s"]})
+    with pytest.raises(InputError, match="do not show the same motion"):
+        check(as_built(path=0.3), standing, film=seen)
+
+
+def test_a_film_alone_is_checked_for_its_shape(cli, film):
+    Path("rig.toml").write_text(rigs.rig(limits={"following": None, "straightness": 0.2}).text)
+    assert "--height" in cli(f"check rig.toml {film}")[2]
+    status, out, _ = cli(f"check rig.toml {film} --height 20 --json")
+    width = oracle.band(oracle.solve(films.BUILT, np.linspace(90, 270, 500))[0])[0]
+    assert status == 1 and json.loads(out)["checks"][0]["value"] == pytest.approx(width, abs=0.1)
+
+
+def test_a_film_alone_of_a_steady_crank_is_calibrated(cli, need):
+    need("pdftoppm")
+    replace(SHOT, seconds=5, crank=lambda t: 150 * t).write("spin.mov")
+    Path("rig.toml").write_text(rigs.rig().text)
+    status, out, err = cli("calibrate rig.toml spin.mov --height 20 --no-mirror --json -o built.toml")
+    assert status == 0, err
+    for name, mm in films.BUILT.items():
+        found = json.loads(out)["parameters"][name]
+        assert abs(found["value"] - mm) < 3 * found["sigma"] < 1.6
+
+
+def test_a_film_is_no_table_to_follow(cli, film):
+    Path("rig.toml").write_text(rigs.rig().text)
+    status, _, err = cli(f"plan rig.toml follow {film}")
+    assert status == 2 and "linkrig track" in err

@@ -1,0 +1,88 @@
+"""Reads a film's frames, each with its own time."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from .errors import VisionError
+from .opencv import Array, cv2
+
+MOST_FRAMES = 500_000  # over two hours at 60 a second
+MOST_MISSING = 0.05  # share of the length that a file states, which an editor's trimming may account for
+MOST_MISSING_S = 0.5
+BROKEN = "Copy it from the camera again, or save it as H.264 in an .mp4."
+ROTATIONS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
+
+
+class Film:
+    """An open film. Frames come as they are stored, unrotated: the backdrop says which way is up."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        file = Path(path)
+        try:
+            with file.open("rb") as stream:
+                empty = not stream.read(1)
+        except OSError as error:
+            raise VisionError(f"cannot be read ({error.strerror}). Check the path.") from None
+        if empty:
+            raise VisionError(f"is empty. {BROKEN}")
+        # From an open file, since FFmpeg reads a ":" or a "%" in a name as a protocol or a pattern.
+        self._stream = file.open("rb")
+        self._capture = cv2.VideoCapture(self._stream, cv2.CAP_FFMPEG, [])  # type: ignore[call-overload]
+        self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)
+        self.frames = max(int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0)  # as the file states it
+        self._rate = self._capture.get(cv2.CAP_PROP_FPS)
+        self._rotation = round(self._capture.get(cv2.CAP_PROP_ORIENTATION_META)) % 360
+        layout = int(self._capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT))
+        if layout == cv2.VideoWriter.fourcc(*"I420"):  # which begins with the grey picture, ready made
+            self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
+        self._count = 0
+        self._last_s = 0.0
+        if not self._capture.isOpened():
+            self.close()
+            raise VisionError(f"is no film that can be read: it is damaged or cut short. {BROKEN}")
+        if self.frames > MOST_FRAMES:
+            self.close()
+            raise VisionError(f"has more than the limit of {MOST_FRAMES:,} frames. Trim it to a few turns.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._capture.release()
+        self._stream.close()
+
+    def __iter__(self) -> Iterator[tuple[float, Array]]:
+        """Each frame's time from the first, and its grey picture. Raises VisionError if it breaks off."""
+        first_ms = None
+        while self._count < MOST_FRAMES:
+            read, picture = self._capture.read()
+            if not read:
+                break
+            now_ms = self._capture.get(cv2.CAP_PROP_POS_MSEC)
+            first_ms = now_ms if first_ms is None else first_ms
+            t_s = (now_ms - first_ms) / 1000
+            self._count += 1
+            if self._count == 1 or t_s > self._last_s:  # a frame without a time of its own is of no use
+                self._last_s = t_s
+                yield t_s, cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY) if picture.ndim == 3 else picture
+        self._require_whole()
+
+    def upright(self, picture: Array) -> Array:
+        """A frame as a player would show it."""
+        return cv2.rotate(picture, ROTATIONS[self._rotation]) if self._rotation in ROTATIONS else picture
+
+    def _require_whole(self) -> None:
+        if self._count < 2:
+            raise VisionError(f"holds no moving picture that can be read. {BROKEN}")
+        stated_s = self.frames / self._rate if self._rate > 0 else 0.0
+        few = self._count < (1 - MOST_MISSING) * self.frames
+        if few and self._last_s < stated_s - min(MOST_MISSING_S, stated_s / 4):
+            raise VisionError(
+                f"is damaged or cut short: it breaks off at {self._last_s:.1f} s of {stated_s:.1f}. {BROKEN}"
+            )

@@ -1,0 +1,151 @@
+"""Finds the lens and the rolling shutter from some pictures of the backdrop (a bundle adjustment).
+
+A tilted plane shows the focal length, by how much it is foreshortened for the perspective that it has. A
+camera that moves shows its shutter, by how the picture is sheared for the speed at which it drifts.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .errors import VisionError
+from .lens import Corners, Lens, Pose
+from .opencv import Array, cv2
+
+USUAL_FOCAL = 0.85  # widths of the picture, as on a phone
+# How far each term may be expected to lie from zero: the logarithm of the focal length against the usual
+# one; the centre's x and y, in widths; the two of distortion; and the readout's seconds, in x and y.
+SPREADS = np.array([0.7, 0.01, 0.01, 0.3, 0.3, 0.03, 0.03])
+READOUT = slice(5, 7)
+POSE_NUDGES = np.array([1e-6, 1e-6, 1e-6, 1e-4, 1e-4, 1e-4])
+NUDGE = 1e-6
+ROUNDS = 25
+SETTLED = 1e-4  # share of the misfit
+LEAST_SCATTER_PIXELS = 0.05
+WORTH_VIEWS = 2  # a corner is off by much the same in every picture, so all together count as only so many
+LEAST_DRIFT = 0.002  # widths a second, below which the camera stands still
+READOUT_DOUBT_S = 0.012  # with a larger standard error, the readout counts as unknown
+
+LEAST_TILT_DEG = 4.0
+MOST_DISTANCE_DOUBT = 0.12
+NEAR_MM = 300.0  # as near as a camera usually is
+NEGLIGIBLE_MM = 0.05
+
+
+class LensFit(NamedTuple):
+    """`distance_doubt` is the standard error of the camera's distance, as a share of it."""
+
+    lens: Lens
+    distance_mm: float
+    distance_doubt: float
+    tilt_deg: float
+    scatter_mm: float  # of the corners about the model
+    readout_known: bool
+
+
+def fit_lens(views: list[Corners], size: tuple[int, int]) -> LensFit:
+    """From pictures of this width and height. Raises VisionError if no camera could have taken them."""
+    bundle = _Bundle(views, size)
+    drift = np.sqrt(np.mean([np.mean(view.drift**2) for view in views]))
+    spreads = SPREADS.copy()
+    moves = drift > LEAST_DRIFT * max(size)
+    if not moves:
+        spreads[READOUT] = NUDGE
+    try:
+        sigmas = bundle.settle(spreads)
+    except np.linalg.LinAlgError:
+        raise VisionError("the backdrop fits no camera. See that it is flat and fills the picture.") from None
+
+    lens = bundle.lens(bundle.terms)
+    axis = int(np.abs(lens.readout_s).argmax())
+    known = bool(moves and sigmas[READOUT][axis] < READOUT_DOUBT_S)
+    readout_s = lens.readout_s[axis] if known else 0.0
+    lens = replace(lens, readout_s=(0.0, readout_s) if axis else (readout_s, 0.0))
+    poses = [Pose(pose[:3], pose[3:]) for pose in bundle.poses]
+    distance_mm = float(np.median([pose.camera_mm[2] for pose in poses]))
+    tilts = [math.degrees(math.acos(min(abs(cv2.Rodrigues(pose.turn)[0][2, 2]), 1))) for pose in poses]
+    scatter_mm = bundle.scatter_pixels * float(np.median(bundle.poses[:, 5])) / lens.focal
+    return LensFit(lens, distance_mm, float(sigmas[0]), float(np.percentile(tilts, 75)), scatter_mm, known)
+
+
+class _Bundle:
+    """The lens's `terms`, and a row of `poses` for each view."""
+
+    def __init__(self, views: list[Corners], size: tuple[int, int]) -> None:
+        self._size = size
+        self._corners = Corners(*(np.concatenate(parts) for parts in zip(*views)))
+        self._view_of = np.repeat(np.arange(len(views)), [len(view.places) for view in views])
+        self._firsts = np.flatnonzero(np.diff(self._view_of, prepend=-1))
+        self.terms = np.zeros(len(SPREADS))
+        start = [self.lens(self.terms).pose(view) for view in views]
+        self.poses = np.array([np.concatenate(found[0]) if found else np.full(6, np.nan) for found in start])
+
+    def lens(self, terms: Array) -> Lens:
+        """The one with these terms."""
+        width = max(self._size)
+        x, y = ((np.array(self._size) - 1) / 2 + width * terms[1:3]).tolist()
+        focal = USUAL_FOCAL * width * math.exp(terms[0])
+        return Lens(self._size, focal, (x, y), (terms[3], terms[4]), (terms[5], terms[6]))
+
+    @property
+    def scatter_pixels(self) -> float:
+        """Of the corners about the model, in each direction."""
+        return float(np.sqrt(np.mean(self._misses(self.terms, self.poses) ** 2)))
+
+    def settle(self, spreads: Array) -> Array:
+        """Fit terms and poses. Returns the terms' standard errors."""
+        share = min(WORTH_VIEWS / len(self.poses), 1.0)
+        for _ in range(ROUNDS):
+            weight = share / max(self.scatter_pixels, LEAST_SCATTER_PIXELS) ** 2
+            covariance, fall = self._step(spreads, weight)
+            if fall < SETTLED:
+                break
+        return np.asarray(np.sqrt(np.diag(covariance)))
+
+    def _step(self, spreads: Array, weight: float) -> tuple[Array, float]:
+        """One of Gauss and Newton. Each pose touches only its own view, so the poses are solved out first."""
+        misses = self._misses(self.terms, self.poses)
+        by_terms = [self._misses(self.terms + nudge, self.poses) for nudge in NUDGE * np.eye(len(spreads))]
+        by_poses = [self._misses(self.terms, self.poses + nudge) for nudge in np.diag(POSE_NUDGES)]
+        changes = np.stack([*by_poses, *by_terms], axis=-1) - misses[..., None]
+        slopes = changes / np.append(POSE_NUDGES, np.full(len(spreads), NUDGE))
+        rows = np.concatenate([slopes, misses[..., None]], axis=-1)
+        own_rows = [part.reshape(-1, rows.shape[-1]) for part in np.split(rows, self._firsts[1:])]
+        normal = weight * np.array([part.T @ part for part in own_rows])
+        follows = np.linalg.solve(normal[:, :6, :6], normal[:, :6, 6:])
+        reduced = (normal[:, 6:, 6:] - normal[:, 6:, :6] @ follows).sum(axis=0)
+        covariance = np.linalg.inv(reduced[:-1, :-1] + np.diag(spreads**-2.0))
+        of_terms = -covariance @ (reduced[:-1, -1] + self.terms / spreads**2)
+        of_poses = -follows @ np.append(of_terms, 1)
+
+        def misfit(terms: Array, poses: Array) -> float:
+            return float(weight * (self._misses(terms, poses) ** 2).sum() + ((terms / spreads) ** 2).sum())
+
+        before = misfit(self.terms, self.poses)
+        for length in (1, 0.5, 0.25, 0.1, 0.02):
+            terms, poses = self.terms + length * of_terms, self.poses + length * of_poses
+            if abs(terms[0]) < 3 and (after := misfit(terms, poses)) < before:
+                self.terms, self.poses = terms, poses
+                return covariance, 1 - after / before
+        return covariance, 0.0
+
+    def _misses(self, terms: Array, poses: Array) -> Array:
+        lens = self.lens(terms)
+        places, pixels, drift = self._corners
+        rotations = np.array([cv2.Rodrigues(pose[:3])[0][:, :2] for pose in poses])
+        in_camera = np.einsum("cij,cj->ci", rotations[self._view_of], places) + poses[self._view_of, 3:]
+        modelled = lens.pixels(in_camera[:, :2] / in_camera[:, 2:]) + drift * lens.late_s(pixels)[:, None]
+        return np.asarray(modelled - pixels)
+
+
+def require_tilt(fit: LensFit, height_mm: float, radius_mm: float) -> None:
+    """Raise VisionError if the camera's distance is too uncertain to allow for the dot's height."""
+    doubtful = fit.tilt_deg < LEAST_TILT_DEG or fit.distance_doubt > MOST_DISTANCE_DOUBT
+    if doubtful and height_mm / NEAR_MM * radius_mm * SPREADS[0] > NEGLIGIBLE_MM:
+        raise VisionError(
+            f"the camera is too square-on to the backdrop (about {fit.tilt_deg:.0f} deg off), so its "
+            "distance cannot be told, and without that the dot's height cannot be allowed for. Tilt it by 15 "
+            "to 30 deg."
+        )

@@ -1,0 +1,136 @@
+"""Follows the pen in a live camera's pictures. The camera is taken to stand still."""
+
+import re
+import time
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .backdrop import Pattern
+from .backdrop_finder import BackdropFinder
+from .dots import DotFinder
+from .errors import VisionError
+from .lens import Corners, Lens, locate
+from .lens_fit import fit_lens, require_tilt
+from .opencv import Array, cv2
+from .picture import encoded, marked
+from .poor_pictures import why_no_backdrop, why_no_dot
+from .stream import Picture, Stream
+from .tracking import MOST_DOUBT_MM, require_flat
+from .trails import M3_HEAD_MM, SAME_SIZE, SMALLER
+
+LENS_VIEWS = 12
+STARTING_S = 8.0  # within which the pen must first be seen
+WAIT_S = 0.2
+USUAL_RADIUS_MM = 50.0  # of a pen's path
+
+
+class Found(NamedTuple):
+    """The pen on the backdrop, in mm, and when its picture came."""
+
+    came_at: float
+    place: complex
+
+
+class _Latest(NamedTuple):
+    picture: Picture
+    corners: Corners | None
+    pen: complex
+
+
+class LiveTracker:
+    """Iterating gives the pen in each picture, or None, several times a second, while it is not seen.
+
+    That raises VisionError, with the cause, if the pen is not seen at all in the first seconds.
+    """
+
+    def __init__(self, device: int | str, height_mm: float, rulers_mm: tuple[float, ...] | None) -> None:
+        self._finder = BackdropFinder(Pattern.as_printed(rulers_mm))
+        self._dots = DotFinder()
+        self._height_mm = height_mm
+        self._name = re.sub(r"://[^/]*@", "://", str(device))  # without any password
+        self._views: list[Corners] = []
+        self._lens: Lens | None = None
+        self._dot_mm: float | None = None
+        self._latest: _Latest | None = None
+        self._trouble = ""
+        self._stream = Stream(device)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stream.close()
+        self._latest = None
+
+    def __iter__(self) -> Iterator[Found | None]:
+        give_up_at = time.monotonic() + STARTING_S
+        while True:
+            picture = self._stream.next(WAIT_S)
+            yield self._look_at(picture) if picture else None
+            if self._dot_mm is None and time.monotonic() > give_up_at:
+                raise VisionError(self._why_unseen())
+
+    def picture(self, path: Array) -> bytes | None:
+        """The latest picture as a JPEG, with what was found and a path of complex places; or None."""
+        latest = self._latest
+        if latest is None or time.monotonic() - latest.picture.came_at > 10 * WAIT_S:
+            return None
+        pixels = latest.picture.pixels
+        if self._lens and latest.corners:
+            pixels = marked(pixels, self._lens, latest.corners, path, latest.pen, self._height_mm)
+        return encoded(pixels, ".jpg")
+
+    def _look_at(self, picture: Picture) -> Found | None:
+        grey = cv2.cvtColor(picture.pixels, cv2.COLOR_BGR2GRAY)
+        view = self._finder.find(grey)
+        corners = Corners(view.places, view.pixels, np.zeros_like(view.pixels)) if view else None
+        pen = None
+        if view and corners and (lens := self._lens_with(corners, (grey.shape[1], grey.shape[0]))):
+            dots = self._dots.find(grey, view)
+            located = [(dot, locate(lens, corners, dot.pixel, self._height_mm)) for dot in dots]
+            sure = [
+                (dot.diameter_mm / found.nearness, complex(*found.place))
+                for dot, found in located
+                if found and found.doubt_mm < MOST_DOUBT_MM
+            ]
+            self._trouble = why_no_dot(float(self._dots.saw_spoilt))
+            pen = self._the_pen(sure)
+        self._latest = _Latest(picture, corners, complex(np.nan) if pen is None else pen)
+        return None if pen is None else Found(picture.came_at, pen)
+
+    def _lens_with(self, corners: Corners, size: tuple[int, int]) -> Lens | None:
+        """It is found once, from the first pictures of each size."""
+        if self._lens and self._lens.size == size:
+            return self._lens
+        self._views.append(corners)
+        if len(self._views) < LENS_VIEWS:
+            return None
+        fit = fit_lens(self._views, size)
+        self._views = []
+        require_flat(fit)
+        require_tilt(fit, self._height_mm, USUAL_RADIUS_MM)
+        self._lens = fit.lens
+        return self._lens
+
+    def _the_pen(self, dots: list[tuple[float, complex]]) -> complex | None:
+        """From diameters and places. At first it is the clearly largest, and then the one of that size."""
+        if self._dot_mm is None:
+            largest, second, *_ = [*sorted((size for size, _ in dots), reverse=True), 0.0, 0.0]
+            if largest < M3_HEAD_MM:
+                return None
+            if second > SMALLER * largest:
+                self._trouble = "two dots are in view. Cover the one that is not the pen's with light tape."
+                return None
+            self._dot_mm = largest
+        alike = [place for size, place in dots if abs(size / self._dot_mm - 1) < SAME_SIZE]
+        return alike[0] if len(alike) == 1 else None
+
+    def _why_unseen(self) -> str:
+        if self._latest is None:
+            what = "gives no pictures" if self._stream.ever_opened else "cannot be opened"
+            return f"the camera {self._name} {what}. Check it, and close any other program that uses it."
+        if self._latest.corners is None or not self._trouble:
+            return why_no_backdrop(cv2.cvtColor(self._latest.picture.pixels, cv2.COLOR_BGR2GRAY))
+        return self._trouble

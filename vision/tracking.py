@@ -1,0 +1,190 @@
+"""From a film to the pen's path over the backdrop."""
+
+import math
+import os
+import tempfile
+from dataclasses import dataclass
+
+import numpy as np
+
+from .backdrop import Pattern
+from .errors import VisionError
+from .film import Film
+from .lens import Lens, locate
+from .lens_fit import LensFit, fit_lens, require_tilt
+from .opencv import Array
+from .picture import found_in
+from .poor_pictures import SHARPER, why_no_dot
+from .survey import Progress, Survey
+from .trails import SAME_SIZE, Sighting, Trail, Trails, pen_trails
+
+MOST_HEIGHT_MM = 200.0
+MOST_DOUBT_MM = 0.1  # from the corners alone; a dot that is less sure leaves a gap
+MOST_SCATTER_MM = 0.25  # of the corners, beyond which the sheet is not flat or the lens fits no model
+LEAST_SHARE = 0.2  # of the frames, that must show the pen
+GAPPY_SHARE = 0.9
+HEIGHT_DOUBT_MM = 0.5  # of a height that was measured with a ruler
+PRINT_DOUBT = 0.002  # of a printer's scale, if it was not measured
+RULER_DOUBT = 0.0007  # and if it was, with calipers
+USUAL_READOUT_S = 0.02
+NOTABLE_MM = 0.05
+
+
+@dataclass(frozen=True)
+class Track:
+    """The pen in each frame, in the backdrop's mm; NaN where there was no sure dot.
+
+    `accuracy_mm` is the RMS error that the film itself leaves. `scale_doubt` is the standard error of all
+    lengths, as a share of them; it also has what the dot's height and the printer may add.
+    """
+
+    t_s: Array
+    x_mm: Array
+    y_mm: Array
+    noise_mm: float  # from one frame to the next, in x or in y
+    accuracy_mm: float
+    scale_doubt: float
+    dot_mm: float
+    camera: LensFit
+    notes: list[str]
+    picture: Array  # one frame, with what was found drawn on it
+
+    @property
+    def found(self) -> int:
+        """The number of frames that show the pen."""
+        return int(np.isfinite(self.x_mm).sum())
+
+
+def track_film(
+    path: str | os.PathLike[str],
+    height_mm: float,
+    rulers_mm: tuple[float, ...] | None = None,
+    progress: Progress | None = None,
+) -> Track:
+    """Follow a dot that is `height_mm` above the backdrop. Raises VisionError for a broken or a poor film."""
+    if not 0 <= height_mm <= MOST_HEIGHT_MM:
+        raise VisionError(f"the dot's height must be from 0 to {MOST_HEIGHT_MM:g} mm; got {height_mm:g}.")
+    pattern = Pattern.as_printed(rulers_mm)
+    notes: list[str] = []
+    with Film(path) as film, tempfile.TemporaryFile() as scratch:
+        survey = Survey(film, pattern, scratch, progress)
+        camera = fit_lens(survey.lens_views, survey.size)
+        require_flat(camera)
+        t_s, trails = _trails(survey, camera.lens, height_mm)
+    if not trails:
+        raise VisionError(why_no_dot(survey.with_spoilt_dot / survey.with_backdrop))
+    pen = pen_trails(trails, notes)
+    dot_mm = pen[0].usual("diameter_mm")
+    places, doubt_mm = _at_frame_times(pen, t_s, dot_mm)
+    _judge_gaps(survey, int(np.isfinite(places).sum()), notes)
+
+    seen = places[np.isfinite(places)]
+    radius_mm = float(np.sqrt(np.mean(np.abs(seen - seen.mean()) ** 2)))
+    require_tilt(camera, height_mm, radius_mm)
+    by_distance = height_mm / camera.distance_mm * camera.distance_doubt
+    scatter_mm = _noise_mm(t_s, places)
+    accuracy_mm = math.hypot(scatter_mm, doubt_mm, camera.scatter_mm, by_distance * radius_mm)
+    by_printer = RULER_DOUBT if rulers_mm else PRINT_DOUBT
+    scale_doubt = math.hypot(by_distance, HEIGHT_DOUBT_MM / camera.distance_mm, by_printer)
+    if not camera.readout_known:
+        shutter_mm = _shutter_mm(camera, t_s, places)
+        accuracy_mm = math.hypot(accuracy_mm, shutter_mm / 2)
+        if shutter_mm > NOTABLE_MM:
+            notes.append(
+                "the camera moved too little for its rolling shutter to be measured. A usual one would put "
+                f"the pen up to {shutter_mm:.1g} mm ahead or behind along its path. Hold the camera in your "
+                "hand, or turn the crank more slowly."
+            )
+    assert survey.example
+    picture = found_in(survey.example, camera.lens, places, height_mm)
+    picture = film.upright(picture[:, ::-1] if survey.mirrored else picture)
+    noise_mm = scatter_mm / math.sqrt(2)
+    return Track(
+        t_s, places.real, places.imag, noise_mm, accuracy_mm, scale_doubt, dot_mm, camera, notes, picture
+    )
+
+
+def require_flat(camera: LensFit) -> None:
+    """Raise VisionError if the backdrop's corners are far from where any camera would see a flat sheet."""
+    if not camera.scatter_mm < MOST_SCATTER_MM:
+        raise VisionError(
+            f"the backdrop's corners are {camera.scatter_mm:.1f} mm from where a flat sheet would have them. "
+            "Glue it to something flat, check its rulers, and turn off the camera's stabilisation and any "
+            "wide-angle mode."
+        )
+
+
+def _trails(survey: Survey, lens: Lens, height_mm: float) -> tuple[Array, list[Trail]]:
+    """The time of each frame, and the trail of everything that looks like a dot."""
+    t_s = np.empty(survey.count)
+    trails = Trails()
+    for number, frame in enumerate(survey):
+        t_s[number] = frame.t_s
+        sightings = []
+        for dot in frame.dots:
+            assert frame.corners
+            if found := locate(lens, frame.corners, dot.pixel, height_mm):
+                x_mm, y_mm = found.place
+                size_mm = dot.diameter_mm / found.nearness
+                sightings.append(
+                    Sighting(number, frame.t_s, x_mm, y_mm, size_mm, dot.grey, found.doubt_mm, found.late_s)
+                )
+        trails.add(sightings)
+    return t_s, trails.all
+
+
+def _at_frame_times(pen: list[Trail], t_s: Array, dot_mm: float) -> tuple[Array, float]:
+    """For each frame, the pen's place when its middle row was taken; and the usual doubt of one."""
+    places = np.full(len(t_s), complex(np.nan, np.nan))
+    doubts = []
+    for trail in pen:
+        late_s = trail.column("late_s")
+        taken_s = trail.column("t_s") + late_s
+        velocity = np.gradient(trail.places, taken_s, edge_order=2)
+        acceleration = np.gradient(velocity, taken_s)
+        then = trail.places - velocity * late_s + acceleration * late_s**2 / 2
+        whole = np.abs(trail.column("diameter_mm") / dot_mm - 1) < SAME_SIZE
+        sure = whole & (trail.column("doubt_mm") < MOST_DOUBT_MM)
+        places[trail.column("frame")[sure].astype(int)] = then[sure]
+        doubts.append(trail.column("doubt_mm")[sure])
+    every = np.concatenate(doubts)
+    return places, float(np.sqrt(np.mean(every**2))) if len(every) else 0.0
+
+
+def _judge_gaps(survey: Survey, found: int, notes: list[str]) -> None:
+    if found >= GAPPY_SHARE * survey.count:
+        return
+    if survey.with_backdrop < (survey.count + found) / 2:
+        why = f"In most of the others the backdrop is blurred or out of view. {SHARPER}"
+    else:
+        why = f"In most of the others the dot is blurred, hidden or far outside the backdrop. {SHARPER}"
+    message = f"only {found} of its {survey.count} frames show the pen for sure. {why}"
+    if found < LEAST_SHARE * survey.count:
+        raise VisionError(message)
+    notes.append(message)
+
+
+def _noise_mm(t_s: Array, places: Array) -> float:
+    """From how far each place is from the cubic through its four neighbours, which real motion keeps to."""
+    if len(t_s) < 5:
+        return 0.0
+    times = np.lib.stride_tricks.sliding_window_view(t_s, 5)
+    fives = np.lib.stride_tricks.sliding_window_view(places, 5)
+    factors = np.ones(times.shape)
+    for other in range(5):
+        apart = times - times[:, other : other + 1]
+        apart[:, other] = 1.0
+        factors /= apart
+    misses = np.abs((factors * fives).sum(axis=1)) / np.linalg.norm(factors, axis=1)
+    misses = misses[np.isfinite(misses)]
+    return float(np.median(misses) / math.sqrt(math.log(2))) if len(misses) else 0.0
+
+
+def _shutter_mm(camera: LensFit, t_s: Array, places: Array) -> float:
+    """The most that a usual rolling shutter would do to this path, whichever way it rolls."""
+    speed = np.abs(np.diff(places)) / np.diff(t_s)
+    from_middle_mm = np.abs(places - np.nanmean(places))[1:]
+    shorter_side_mm = min(camera.lens.size) / camera.lens.focal * camera.distance_mm
+    errors = USUAL_READOUT_S * speed * from_middle_mm / shorter_side_mm
+    errors = errors[np.isfinite(errors)]
+    return float(np.sqrt(np.mean(errors**2))) if len(errors) else 0.0
