@@ -15,6 +15,7 @@ from .trial import Trial
 CYCLE_DOUBT_DEG = 0.35  # how near to whole cycles a shift must be
 SIZE_DOUBT_DEG = 0.1  # of a shift, as it is first measured
 AT_STOP_DEG = 2.0
+SLIPPING_S = 0.13
 NEAR_ROWS = 3  # to a reversal, for a jump to be that of a gap
 SIDE_ROWS = 5  # on each side of a reversal, that give the lag there
 
@@ -27,28 +28,50 @@ def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
     shifts = _notable_shifts(trial)
     if not shifts or (trial.commanded and trial.timed and Strain.of(trial).stall_row is not None):
         return [], []
-    low, high = trial.rig.linkage.free_range_deg(sum(trial.rig.line.crank_deg) / 2)
-    crank = trial.supposed.crank + trial.crank_error.deg
-    stopped = np.cumsum((crank < low + AT_STOP_DEG) | (crank > high - AT_STOP_DEG)) > 0
-    first = is_whole_cycles(trial, shifts[0].size_deg)
-    whole = [first if stopped[shift.row] else is_whole_cycles(trial, shift.size_deg) for shift in shifts]
+    if ends_at_stop(trial, shifts[0]):  # which has cut it short, so it may be either
+        return shifts, shifts
+    stopped = np.cumsum(_at_stop(trial)) > 0
+    first = is_whole_cycles(trial, shifts[0].size_deg, shifts[0].row)
+    whole = [first if stopped[row] else is_whole_cycles(trial, size_deg, row) for row, size_deg in shifts]
     return [s for s, each in zip(shifts, whole) if each], [s for s, each in zip(shifts, whole) if not each]
 
 
-def is_whole_cycles(trial: Trial, size_deg: float) -> bool:
+def ends_at_stop(trial: Trial, shift: Shift) -> bool:
+    """Whether a shift threw the crank against the end of its travel."""
+    return bool(trial.commanded and shift.row and _at_stop(trial)[shift.row : shift.row + NEAR_ROWS].any())
+
+
+def _at_stop(trial: Trial) -> Array:
+    low, high = trial.rig.linkage.free_range_deg(sum(trial.rig.line.crank_deg) / 2)
+    crank = trial.supposed.crank + trial.crank_error.deg
+    return np.asarray(np.minimum(np.abs(crank - low), np.abs(crank - high)) < AT_STOP_DEG)
+
+
+def is_whole_cycles(trial: Trial, size_deg: float, row: int) -> bool:
     """Whether a motor could have lost just so much, also if its steps are supposed to be of another size."""
     driven = np.diff(trial.crank)
     moving = driven != 0
     scale = abs(np.median(np.diff(trial.supposed.crank)[moving] / driven[moving])) if moving.any() else 1.0
     cycle = cycle_deg(trial.rig) * (scale or 1.0)
     cycles = max(round(abs(size_deg) / cycle), 1)
-    return trial.commanded and abs(abs(size_deg) - cycles * cycle) <= min(CYCLE_DOUBT_DEG, cycle / 8)
+    # The usual lag may differ on its two sides, as when the slip has stopped the run.
+    usual_deg = float(np.ptp(np.percentile(trial.crank_error.deg[: max(row - 1, 1)], [5, 95])))
+    doubt_deg = min(CYCLE_DOUBT_DEG + usual_deg, cycle / 8)
+    return trial.commanded and abs(abs(size_deg) - cycles * cycle) <= doubt_deg
 
 
 def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
     """The hypothesis that the crank made these shifts. The size of the largest may be a little off."""
     rows = np.arange(len(trial.t))
     steps = np.asarray(sum(size_deg * (rows >= row) for row, size_deg in shifts))
+    # Nothing says just how a crank slips, or how it fares against its stop, so there it is taken as seen.
+    as_seen = _at_stop(trial) & (rows >= shifts[0].row)
+    for row, size_deg in shifts:
+        if row:
+            as_seen |= np.abs(rows - row) <= 1
+        if row and trial.timed and abs(size_deg) > cycle_deg(trial.rig) / 2:
+            as_seen |= np.abs(trial.t - trial.t[row]) < SLIPPING_S
+    steps = np.where(as_seen, trial.crank_error.deg, steps)
     after_largest = rows >= max(shifts, key=lambda shift: abs(shift.size_deg)).row
 
     def change(rig: Supposed, values: Array) -> Supposed:

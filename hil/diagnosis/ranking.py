@@ -9,7 +9,7 @@ from ..evidence import Evidence
 from ..result import Cause
 from .causes import CAUSES
 from .causes.joint_play import JointPlay
-from .causes.overload import Overload
+from .causes.overload import MOTOR_SENSOR, Overload, beside_backlash
 from .causes.stray_readings import StrayReadings, strays_in_words
 from .scoring import Scorer
 from .search import NOTABLE_SECOND, Option, search
@@ -53,7 +53,8 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
         plain = [cause for cause in plain if cause.cause != StrayReadings.name]
     faint = all(strays.size < FAINT_STRAYS * evidence.tolerance(c) for c, strays in evidence.strays.items())
     leading = fitted + plain if evidence.strays and faint else plain + fitted
-    return leading + rivals + tied
+    causes = leading + rivals + tied
+    return beside_backlash(trial, causes)
 
 
 def _could_be_pins(evidence: Evidence) -> bool:
@@ -109,7 +110,7 @@ def _with_rivals(trial: Trial, options: list[Option]) -> list[Cause]:
 def _telling_sensor(trial: Trial, first: Option, second: Option) -> str:
     """The missing channel on which two explanations differ most."""
     if {first.fault.cause.cause, second.fault.cause.cause} == {"backlash", "overload"}:
-        return "one on the motor's shaft"
+        return MOTOR_SENSOR
     present = set(trial.columns)
     if not trial.commanded:
         present.add("crank_deg")

@@ -95,7 +95,12 @@ class Strain:
         losing = slice(int(np.flatnonzero(steps[:row] < PAST_PEAK_STEPS)[-1]), row + 1)
         # Once past its strongest pull, a rotor is left behind at once. A wrong scale takes far longer.
         quickly = np.ptp(self.lag_deg[losing]) > LEAST_LOSS * np.ptp(self.commanded_deg[losing])
-        otherwise = self._knocked_back(losing) or self._runs_backwards(falling) or self._was_held(losing)
+        otherwise = (
+            self._at_once(falling)
+            or self._knocked_back(losing)
+            or self._runs_backwards(falling)
+            or self._was_held(losing)
+        )
         return row if quickly and not otherwise and self._under_load(falling) else None
 
     def speed_that_holds_deg_s(self, allowed_deg: float) -> float:
@@ -123,6 +128,11 @@ class Strain:
         change = math.sqrt(2 * strength * (1 - math.cos(per_deg * allowed_deg)) / per_deg)
         return min(MARGIN * change / 2, stalled_at / 2)
 
+    def _at_once(self, falling: slice) -> bool:
+        """Whether it was in step at one reading and again at the next, so that nothing shows strain."""
+        after = self.lag_deg[falling.stop - 1 : falling.stop + 3]
+        return falling.stop - falling.start <= 2 and bool(np.ptp(after) < IN_STEP * self._full_step_deg)
+
     def _knocked_back(self, losing: slice) -> bool:
         """Whether the crank fell behind faster than it was driven."""
         rows = slice(max(losing.start - FIRST_ROWS, 0), losing.stop)
@@ -145,7 +155,7 @@ class Strain:
         return bool(follows and np.ptp(crank) < 0.05 * self._full_step_deg + 1.5 * standing + 3 * noise)
 
     def _under_load(self, falling: slice) -> bool:
-        """Whether the motor was setting off, speeding up or running fast, or had been lagging for long."""
+        """Whether the motor was setting off, speeding up or running fast, or had been straining."""
         began_s = self.t[falling.start]
         rows = (self.t >= began_s - RINGING_S) & (self.t <= self.t[falling.stop - 1])
         load = np.abs(inertial_load(self.trial, self.t, self.commanded_deg))
@@ -153,7 +163,8 @@ class Strain:
         top_deg_s = self.trial.rig.settings.motor.max_speed
         fast = np.abs(slope(self.t, self.commanded_deg)[rows]).max() > HIGH_SPEED_SHARE * top_deg_s
         long = np.ptp((self.commanded_deg - self.lag_deg)[falling]) > CYCLE_STEPS * self._full_step_deg
-        return bool(at_peak or fast or long)
+        earlier_deg = np.abs(self.lag_deg[: falling.start + 1] - self.lag_deg[0]).max()
+        return bool(at_peak or fast or long or earlier_deg > self._full_step_deg)
 
     @property
     def _full_step_deg(self) -> float:

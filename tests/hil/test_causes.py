@@ -101,7 +101,10 @@ def test_a_slice_of_the_fault_study(cause):
 @pytest.mark.parametrize(("cause", "size"), [("backlash", 3.0), ("joint_play", 0.2), ("joint_play", 0.5)])
 def test_the_size_of_a_gap_is_not_shared_with_ordinary_errors(cause, size):
     file = rigs.rig(sensors={"crank": rigs.FINE_ENCODER, "rocker": rigs.FINE_ENCODER}, limits={"path": 0.25})
-    (found,) = diagnosis(file, (cause, size, {}))
+    found, *others = diagnosis(file, (cause, size, {}))
+    assert [other.cause for other in others] == ["overload"] * (
+        cause == "backlash"
+    )  # friction would mimic it
     assert (found.cause, found.size) == (cause, pytest.approx(size, rel=0.05))
 
 
@@ -127,3 +130,8 @@ def test_aligning_a_camera_does_not_turn_a_wrong_home_into_a_wrong_length():
         rig.inject("home_offset", 5)
         (found,) = check(rig, align=True).diagnosis
     assert (found.cause, found.size) == ("home_offset", pytest.approx(5, abs=0.1))
+
+
+@pytest.mark.parametrize("seed", [301, 329, 334, 354])
+def test_lost_steps_in_a_coarse_log_or_against_an_end_stop_keep_their_name(seed):
+    assert fault_study.outcome(["lost_steps"], seed).first

@@ -10,7 +10,7 @@ from ....controller.sensors.slips import cycle_deg
 from ....controller.sim.faults import Drive
 from ....kinematics.plane import Array
 from ...result import Cause
-from ..crank_shifts import shifting, sorted_shifts
+from ..crank_shifts import ends_at_stop, shifting, sorted_shifts
 from ..hypothesis import Hypothesis, Supposed, exactly
 from ..shifts import Shift, Shifts, at_every_reversal, staircase, travel_deg, undo_each_other
 from ..trial import Trial
@@ -106,5 +106,7 @@ def _crank_slip(trial: Trial, shifts: list[Shift]) -> Cause:
         f"the crank shifted by {size:.2f} deg {found.when}, which is no whole number of a stepper's "
         f"{cycle_deg(trial.rig):g} deg cycles"
     )
+    if ends_at_stop(trial, shifts[0]):
+        evidence = f"the crank shifted by {size:.2f} deg {found.when}, as far as the end of its travel"
     then = "then home again" if found.first_row else "and check the home position"
     return Cause(HubSlip.name, size, "deg", evidence, f"{TIGHTEN}, {then}.", found.began_s)

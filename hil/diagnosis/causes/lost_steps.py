@@ -11,7 +11,7 @@ from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...evidence import Evidence
 from ...result import Cause
-from ..crank_shifts import is_whole_cycles, shifting, sorted_shifts
+from ..crank_shifts import ends_at_stop, is_whole_cycles, shifting, sorted_shifts
 from ..hypothesis import Hypothesis
 from ..shifts import Shift
 from ..strain import Strain
@@ -53,10 +53,12 @@ class LostSteps(CauseKind):
 def as_lost_steps(trial: Trial, shifts: list[Shift]) -> Cause | None:
     """The crank's shifts in words, if the first is whole cycles; else None."""
     found = trial.summarise(shifts)
-    if not is_whole_cycles(trial, float(found.sizes_deg[0])):
+    if not (
+        is_whole_cycles(trial, float(found.sizes_deg[0]), found.first_row) or ends_at_stop(trial, shifts[0])
+    ):
         return None
     where, advice = _strain(trial, found.first_row)
-    steps = CYCLE_STEPS * float(np.rint(found.sizes_deg / cycle_deg(trial.rig)).sum())
+    steps = CYCLE_STEPS * float(max(np.rint(found.sizes_deg / cycle_deg(trial.rig)).sum(), 1))
     evidence = f"lost {steps:.0f} full steps {found.when}{where}"
     return Cause(LostSteps.name, steps, "full steps", evidence, advice, found.began_s)
 

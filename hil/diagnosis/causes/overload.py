@@ -16,6 +16,7 @@ from ..hypothesis import Hypothesis, Supposed, turning
 from ..load_shapes import load_shapes
 from ..strain import Strain, swinging_lag
 from ..trial import Trial
+from .backlash import Backlash
 from .base import CauseKind
 from .lost_steps import whole_cycles_lost
 
@@ -23,6 +24,8 @@ MORE_TORQUE = "raise the motor's current, gear it down or lighten the load"
 STALLED_MISFIT = 4.0  # a stall has no model, so it wins only where no other cause fits about as well as this
 VARYING_SHARE = 0.15  # of a lag, by which it must change along the line to be no mere gap
 EXPLAINS = 0.65  # less than other causes, since a field is no straight spring
+MOTOR_SENSOR = "one on the motor's shaft"
+MIMIC_STEPS = (0.3, 0.9)  # of lag; a motor with more would hardly keep turning
 LEAST_LAG_STEPS = 0.1  # which takes a sixth of the motor's torque, as any load may
 MOST_LAG_STEPS = 1.5  # past one full step a motor has no more torque to give, and can only swing back
 
@@ -137,6 +140,27 @@ def _stall_in_words(trial: Trial, strain: Strain) -> Cause:
         else f"No speed would hold, since it cannot carry the load even slowly: {MORE_TORQUE}."
     )
     return Cause(Overload.name, 1.0, "of the motor's torque", evidence, advice, began_s)
+
+
+def beside_backlash(trial: Trial, causes: list[Cause]) -> list[Cause]:
+    """Some causes, with overload beside any backlash that dry friction would mimic.
+
+    Friction holds a rotor back by the same angle each way, and may hide all its swing.
+    """
+    gap = next((cause for cause in causes if cause.cause == Backlash.name and cause.began_s is None), None)
+    if gap is None or gap.size is None:
+        return causes
+    lag_steps = gap.size / 2 / trial.rig.settings.motor.full_step_deg
+    if not MIMIC_STEPS[0] < lag_steps < MIMIC_STEPS[1]:
+        return causes
+    share = math.sin(math.pi / 2 * lag_steps)
+    evidence = f"or else friction that takes {share:.0%} of the motor's torque holds it back by as much"
+    advice = f"If the crank does not rock freely while the motor holds still, {MORE_TORQUE}."
+    mimic = Cause(Overload.name, share, "of the motor's torque", evidence, advice)
+    if all(cause.cause != Overload.name for cause in causes):
+        causes = [*causes, mimic]
+    alike = (Backlash.name, Overload.name)
+    return [replace(cause, settled_by=MOTOR_SENSOR) if cause.cause in alike else cause for cause in causes]
 
 
 def could_not_turn(stall: Cause) -> Cause:
