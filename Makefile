@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := kinematics firmware_bridge vision controller calibration hil ui
+PACKAGES := kinematics firmware_bridge vision controller parts calibration hil ui
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # Many tests start Python afresh, and should not compile linkrig each time.
@@ -31,13 +31,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python
-	$(PIP) -e ".[camera]"
+	$(PIP) -e ".[camera,parts]"
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(PIP) -e ".[dev,camera]"
+	$(PIP) -e ".[dev,camera,parts]"
 	touch $@ .venv/.run
 
 .venv/.bench: pyproject.toml | $(BIN)/python
-	$(PIP) -e ".[dev,camera,bench]"
+	$(PIP) -e ".[dev,camera,parts,bench]"
 	touch $@ .venv/.dev .venv/.run

@@ -20,6 +20,8 @@ _REMADE = {
     "report": rb"<!doctype html>.*<title>[^<]* \xc2\xb7 linkrig</title>",
     "check result": rb'\{\s*"format": \d+,\s*"passed": ',
     "JUnit results": rb'<\?xml .*<testcase classname="linkrig\.check"',
+    "part": rb'999\nlinkrig part\n|linkrig part, in mm|<svg id="linkrig-sheet"',
+    "sheets to print": rb"%PDF.*/Title \(linkrig ",
     "firmware image": rb":[0-9A-F]{10,}\r?\n",
 }
 

@@ -9,6 +9,7 @@ from ..vision.errors import VisionError
 # For each extra: what it is for, the modules that it brings, and their names for pip.
 EXTRAS = {
     "camera": ("Films and cameras", ("cv2", "reportlab"), "opencv-python-headless reportlab"),
+    "parts": ("Parts", ("ezdxf", "manifold3d", "reportlab", "shapely"), "ezdxf manifold3d reportlab shapely"),
 }
 
 

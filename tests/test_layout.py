@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-ORDER = ["ui", "hil", "calibration", "controller", "kinematics", "firmware_bridge", "vision"]
+ORDER = ["ui", "hil", "calibration", "parts", "controller", "kinematics", "firmware_bridge", "vision"]
+WITH_PUBLIC_NAMES = ["hil", "calibration", "controller", "kinematics"]
 
 
 def imported_packages(path):
@@ -35,7 +36,7 @@ def test_a_package_imports_only_from_those_below_it(package):
         assert used and used <= set(ORDER[ORDER.index(package) + 1 :])
 
 
-@pytest.mark.parametrize("package", ORDER[1:5])
+@pytest.mark.parametrize("package", WITH_PUBLIC_NAMES)
 def test_every_public_name_is_documented(package):
     module, manual = (
         importlib.import_module(f"linkrig.{package}"),
@@ -92,7 +93,7 @@ def test_no_package_uses_anothers_underscore_members(package):
                 assert not any(is_private(alias.name) for alias in node.names), f"{path}:{node.lineno}"
 
 
-@pytest.mark.parametrize("package", ORDER[1:5])
+@pytest.mark.parametrize("package", WITH_PUBLIC_NAMES)
 def test_every_public_class_and_function_has_a_docstring(package):
     module, bare = importlib.import_module(f"linkrig.{package}"), []
     for name in module.__all__:

@@ -31,6 +31,7 @@ class Section:
     notes: list[str] = field(default_factory=list)
     player: dict[str, Any] | None = None
     figures: list[tuple[str, str]] = field(default_factory=list)
+    listing: str = ""  # text that is shown just as it is
 
     def text(self) -> dict[str, Any]:
         """The parts that are text, as the bench page is sent them."""

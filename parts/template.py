@@ -1,0 +1,101 @@
+"""A drilling template: the parts at true scale, on pages that print on both A4 and letter paper."""
+
+import io
+import itertools
+import math
+
+from reportlab.lib.units import mm
+from reportlab.pdfgen.canvas import Canvas
+from shapely import box
+
+from .outlines import Placed, label_place, outline, packed, rings, shaft_hole, size_mm
+from .shapes import Part
+
+PAGE_MM = (297.0, 210.0)
+CORNER_MM = 12 + 26j  # of the area that is drawn in
+AREA_MM = 255 + 172j
+OVERLAP_MM = 20.0  # of the pages of a part that is larger
+EDGE_MM = 5.0  # left free within that area, for labels
+RULER_MM = 100
+
+
+def template_pdf(parts: list[Part]) -> bytes:
+    """A part that fits on no page is spread over several, with crosses by which to join them."""
+    file = io.BytesIO()
+    page = Canvas(file, pagesize=(PAGE_MM[0] * mm, PAGE_MM[1] * mm), invariant=True)
+    page.setTitle("linkrig drilling template")
+    page.setViewerPreference("PrintScaling", "None")
+    edge = EDGE_MM * (1 + 1j)
+    room = AREA_MM - 2 * edge
+    fit = [part for part in parts if size_mm(part).real <= room.real and size_mm(part).imag <= room.imag]
+    for sheet in packed(fit, room.real, room.imag):
+        _page(page, [Placed(part, shift + edge) for part, shift in sheet], "")
+    for part in (part for part in parts if part not in fit):
+        stride = AREA_MM - OVERLAP_MM * (1 + 1j)
+        size = size_mm(part) + 2 * edge - OVERLAP_MM * (1 + 1j)
+        rows, columns = (
+            max(1, math.ceil(count)) for count in (size.imag / stride.imag, size.real / stride.real)
+        )
+        for row, column in itertools.product(range(rows), range(columns)):
+            corner = (
+                complex(*outline(part).bounds[:2]) - edge + complex(column * stride.real, row * stride.imag)
+            )
+            far = corner + AREA_MM
+            if outline(part).intersects(box(corner.real, corner.imag, far.real, far.imag)):
+                where = (
+                    f"{part.name}: row {row + 1} from the bottom, column {column + 1}. Lay the crosses on "
+                    "the next page's."
+                )
+                _page(page, [Placed(part, -corner)], where)
+    page.save()
+    return file.getvalue()
+
+
+def _page(page: Canvas, sheet: list[Placed], where: str) -> None:
+    page.scale(mm, mm)
+    page.translate(CORNER_MM.real, CORNER_MM.imag)
+    page.setLineWidth(0.12)
+    page.setFont("Helvetica", 3)
+    page.line(0, -10, RULER_MM, -10)
+    for tick in range(0, RULER_MM + 1, 10):
+        page.line(tick, -10, tick, -7.5)
+    page.drawString(
+        RULER_MM + 3,
+        -10,
+        f"{RULER_MM} mm. Print at actual size, and check this. Holes have their diameters in mm.",
+    )
+    page.drawString(0, -15, where)
+    if where:
+        inset = OVERLAP_MM / 2
+        for x, y in itertools.product((inset, AREA_MM.real - inset), (inset, AREA_MM.imag - inset)):
+            _cross(page, complex(x, y), 6)
+    area = page.beginPath()
+    area.rect(0, 0, AREA_MM.real, AREA_MM.imag)
+    page.clipPath(area, stroke=0)
+    for part, shift in sheet:
+        _draw(page, part, shift)
+    page.showPage()
+
+
+def _draw(page: Canvas, part: Part, shift: complex) -> None:
+    for ring in rings(outline(part)) + (rings(shaft_hole()) if part.on_shaft else []):
+        places = [complex(*point) + shift for point in ring]
+        page.lines([(a.real, a.imag, b.real, b.imag) for a, b in zip(places, places[1:] + places[:1])])
+    page.setFont("Helvetica", 2.1)
+    if part.on_shaft:
+        _cross(page, shift, 4)
+        page.drawCentredString(shift.real, shift.imag + 4.3, "O, 5 D")
+    for hole in part.holes:
+        at = hole.place + shift
+        page.circle(at.real, at.imag, hole.diameter_mm / 2)
+        _cross(page, at, 2.4)
+        label = f"{hole.name or hole.purpose} {hole.diameter_mm:g}"
+        page.drawCentredString(at.real, at.imag + 2.9, label)
+    page.setFont("Helvetica-Bold", 3)
+    at = label_place(part) + shift
+    page.drawCentredString(at.real, at.imag - 1, part.name)
+
+
+def _cross(page: Canvas, at: complex, reach_mm: float) -> None:
+    page.line(at.real - reach_mm, at.imag, at.real + reach_mm, at.imag)
+    page.line(at.real, at.imag - reach_mm, at.real, at.imag + reach_mm)
