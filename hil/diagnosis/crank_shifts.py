@@ -1,5 +1,7 @@
 """The crank's own shifts, told from backlash and sorted into lost steps and slips."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...controller.sensors.channels import reversal_rows
@@ -28,7 +30,7 @@ def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
     shifts = _notable_shifts(trial)
     if not shifts or (trial.commanded and trial.timed and Strain.of(trial).stall_row is not None):
         return [], []
-    if ends_at_stop(trial, shifts[0]):  # which has cut it short, so it may be either
+    if ends_at_stop(trial, max(shifts, key=lambda shift: abs(shift.size_deg))):  # so it may be either
         return shifts, shifts
     stopped = np.cumsum(_at_stop(trial)) > 0
     first = is_whole_cycles(trial, shifts[0].size_deg, shifts[0].row)
@@ -69,13 +71,19 @@ def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
     for row, size_deg in shifts:
         if row:
             as_seen |= np.abs(rows - row) <= 1
-        if row and trial.timed and abs(size_deg) > cycle_deg(trial.rig) / 2:
+        if (
+            trial.timed
+            and trial.t[row] - trial.t[0] > SLIPPING_S
+            and abs(size_deg) > cycle_deg(trial.rig) / 2
+        ):
             as_seen |= np.abs(trial.t - trial.t[row]) < SLIPPING_S
-    steps = np.where(as_seen, trial.crank_error.deg, steps)
+    seen_crank = np.where(as_seen, trial.supposed.crank + trial.crank_error.deg, np.nan)
     after_largest = rows >= max(shifts, key=lambda shift: abs(shift.size_deg)).row
 
     def change(rig: Supposed, values: Array) -> Supposed:
-        return rig.turned(steps + SIZE_DOUBT_DEG * np.tanh(values[0]) * after_largest)
+        turned = rig.turned(steps + SIZE_DOUBT_DEG * np.tanh(values[0]) * after_largest)
+        earlier = seen_crank if rig.seen_crank is None else rig.seen_crank
+        return replace(turned, seen_crank=np.where(as_seen, seen_crank, earlier))
 
     return Hypothesis(change, [0.0], lambda _: cause, 1 + 2 * len(shifts), jumps=True)
 

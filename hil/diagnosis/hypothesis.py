@@ -22,6 +22,7 @@ class Supposed:
     linkage: Linkage
     loose: Callable[[Array], Readings] | None = None  # what play adds to each column, at some crank angles
     misreadings: tuple[tuple[str, Misreading], ...] = ()
+    seen_crank: Array | None = None  # overrules `crank` in the rows where it is not NaN
 
     def turned(self, by_deg: Array | float) -> "Supposed":
         """With the crank further on."""

@@ -141,9 +141,13 @@ class Strain:
 
     def _runs_backwards(self, falling: slice) -> bool:
         """Whether it went the wrong way from the start, as a reversed sensor has it."""
-        driven = self.commanded_deg[: falling.stop] - self.commanded_deg[0]
-        moved = driven - (self.lag_deg[: falling.stop] - self.lag_deg[0])
-        return bool(moved @ driven < -0.5 * (driven @ driven))
+        crank_deg = self.commanded_deg - self.lag_deg
+        # Backlash may hide that at first, so the stretch after the fall counts too.
+        for rows, most in ((slice(0, falling.stop), -0.5), (slice(falling.stop - 1, 2 * falling.stop), -0.9)):
+            driven, moved = (deg[rows] - deg[rows][0] for deg in (self.commanded_deg, crank_deg))
+            if -1.5 * (driven @ driven) < moved @ driven < most * (driven @ driven):
+                return True
+        return False
 
     def _was_held(self, losing: slice) -> bool:
         """Whether it stood dead still and then followed again, as with a jam or a gap to close."""

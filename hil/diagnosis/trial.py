@@ -235,6 +235,8 @@ class Trial:
         return PinModel(self.rig, self.supposed.linkage, self.columns), {}
 
     def _read(self, rig: Supposed) -> Readings:
+        if rig.seen_crank is not None:
+            rig = replace(rig, crank=np.where(np.isnan(rig.seen_crank), rig.crank, rig.seen_crank))
         found = predict(rig.linkage, self.rig.line, rig.crank, self._modelled)
         if rig.loose:
             found = shifted(found, rig.loose(rig.crank))

@@ -54,7 +54,8 @@ def as_lost_steps(trial: Trial, shifts: list[Shift]) -> Cause | None:
     """The crank's shifts in words, if the first is whole cycles; else None."""
     found = trial.summarise(shifts)
     if not (
-        is_whole_cycles(trial, float(found.sizes_deg[0]), found.first_row) or ends_at_stop(trial, shifts[0])
+        is_whole_cycles(trial, float(found.sizes_deg[0]), found.first_row)
+        or ends_at_stop(trial, Shift(found.first_row, 0.0))
     ):
         return None
     where, advice = _strain(trial, found.first_row)
