@@ -25,7 +25,7 @@ SIDE_ROWS = 5  # on each side of a reversal, that give the lag there
 def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
     """The crank's shifts by whole cycles, and its others. Those of a motor that stalled are neither.
 
-    Once a crank has run into its end stop, its further shifts go with the first.
+    Once a crank has run into its end stop, its further shifts are left out.
     """
     shifts = _notable_shifts(trial)
     if not shifts or (trial.commanded and trial.timed and Strain.of(trial).stall_row is not None):
@@ -33,8 +33,8 @@ def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
     if ends_at_stop(trial, max(shifts, key=lambda shift: abs(shift.size_deg))):  # so it may be either
         return shifts, shifts
     stopped = np.cumsum(_at_stop(trial)) > 0
-    first = is_whole_cycles(trial, shifts[0].size_deg, shifts[0].row)
-    whole = [first if stopped[row] else is_whole_cycles(trial, size_deg, row) for row, size_deg in shifts]
+    shifts = shifts[:1] + [shift for shift in shifts[1:] if not stopped[shift.row]]
+    whole = [is_whole_cycles(trial, size_deg, row) for row, size_deg in shifts]
     return [s for s, each in zip(shifts, whole) if each], [s for s, each in zip(shifts, whole) if not each]
 
 
@@ -66,8 +66,8 @@ def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
     """The hypothesis that the crank made these shifts. The size of the largest may be a little off."""
     rows = np.arange(len(trial.t))
     steps = np.asarray(sum(size_deg * (rows >= row) for row, size_deg in shifts))
-    # Nothing says just how a crank slips, or how it fares against its stop, so there it is taken as seen.
-    as_seen = _at_stop(trial) & (rows >= shifts[0].row)
+    # Nothing says just how a crank slips, or how it fares once at its stop, so there it is taken as seen.
+    as_seen = np.cumsum(_at_stop(trial) & (rows >= shifts[0].row)) > 0
     for row, size_deg in shifts:
         if row:
             as_seen |= np.abs(rows - row) <= 1
