@@ -31,7 +31,7 @@ class PovShot(films.Shot):
             cv2.imwrite(str(paper), (255 * self._texture[::2, ::2]).astype(np.uint8))
             Path(folder, "scene.pov").write_text(self._scene(t))
             width, height = self.size
-            options = f"+W{width} +H{height} +A0.1 +R2 -J +FP -D +WT1 File_Gamma=2.2 -GA +Oout.ppm scene.pov"
+            options = f"+W{width} +H{height} +A0.3 +R2 -J +FP -D +WT1 File_Gamma=2.2 -GA +Oout.ppm scene.pov"
             subprocess.run(["povray", *options.split()], cwd=folder, check=True, capture_output=True)
             return cv2.pow(cv2.imread(f"{folder}/out.ppm", cv2.IMREAD_GRAYSCALE) / np.float32(255), 2.2)
 
@@ -78,6 +78,7 @@ def shots() -> list[films.Shot]:
             "barrel": random.uniform(-0.1, 0.03),
             "off_centre": tuple(random.normal(0, 0.004, 2)),
             "readout_s": random.uniform(0.01, 0.028),
+            "bow_mm": random.uniform(-0.3, 0.3),
             "blur": random.uniform(0.7, 1.3),
             "noise": random.uniform(2, 4),
             "height_mm": round(random.uniform(10, 30)),
@@ -85,7 +86,9 @@ def shots() -> list[films.Shot]:
         }
         found.append(replace(USUAL, seed=seed, tilt_deg=tilt_deg, **changes))
     if shutil.which("povray"):
-        found += [PovShot(**vars(shot) | {"exposure_s": 0, "readout_s": 0}) for shot in found[::4]]
+        found += [
+            PovShot(**vars(shot) | {"exposure_s": 0, "readout_s": 0, "rate": 20}) for shot in found[::4]
+        ]
     return found
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..calibration import Measurements
 from ..controller import InputError, RigFile
 from ..controller.sensors.camera import awaits_calibration
+from ..controller.sensors.channels import channel_of
 from .aligning import aligned
 from .diagnosis.causes.dead_sensor import gap_in_words
 from .diagnosis.ranking import diagnose, unknown
@@ -54,7 +55,13 @@ def judge(rig: RigFile, found: Measurements, source: str, align: bool, filmed: b
     notes += _width_against_tolerance(evidence)
     exceeded = any(not check.passed and check.value is not None for check in limited)
     stopped = (found.outcome or "").startswith("stopped")
-    if silence and silence.column != "commanded_deg":
+    unfilmed = bool(silence and own_frame and channel_of(silence.column) == "pen")
+    if unfilmed and not (exceeded or stopped):
+        why = (
+            f"no limit is known to be exceeded, but the film does not show the whole run ({checks[-1].note})"
+        )
+        causes = [unknown(why, "Film it from before its start until after its end, with the dot in view.")]
+    elif silence and silence.column != "commanded_deg" and not unfilmed:
         causes = diagnose(evidence, gap_in_words(silence))
     elif exceeded or stopped or evidence.strays or evidence.motionless:
         causes = diagnose(evidence)

@@ -12,7 +12,7 @@ from .opencv import Array, cv2, mapped, sampled, shrunk
 # As seen against the backdrop, to which a dot that stands above it looks larger than it is.
 DIAMETERS_MM = (5.0, 17.0)
 SEARCH_PIXELS_A_MM = 0.85  # which leaves the smallest dot a few pixels across
-DARK_SHARE = 0.6  # of the lightest grey nearby, below which a pixel may belong to a dot
+DARK_SHARE = 0.72  # of the lightest grey nearby, below which a pixel may belong to a dot
 MOST_CANDIDATES = 12
 SEARCH_EVERY = 4  # pictures
 MOST_FOLLOWED = 3
@@ -24,13 +24,14 @@ PATCH = 80
 PATCH_RADIUS = 19.0  # of the dot, in the patch's pixels
 _Y, _X = np.indices((PATCH, PATCH), dtype=np.float32) - (PATCH - 1) / 2
 _RADII = np.hypot(_X, _Y) / PATCH_RADIUS
+_MIDDLE = _RADII < 0.35
 _CORE = _RADII < 0.6
 _WHOLE_DOT = _RADII < 1.4
 _DISC = (_RADII > 1.4) & (_RADII < 1.7)
 _PLANE = np.stack([np.ones_like(_X), _X, _Y], axis=-1)
 _FIT_PLANE = np.linalg.pinv(_PLANE[_DISC])
 
-LIGHTEST_DOT = 0.5  # share of its disc's grey
+LIGHTEST_DOT = 0.65  # share of its disc's grey
 DARKEST_DISC = 0.65  # share of the backdrop's white nearby
 # As shares of the contrast between dot and disc:
 MOST_MARKED = 0.22  # by which the dot's middle may vary; a screw head has a slot, a socket or a glint
@@ -42,11 +43,15 @@ MOST_LOPSIDED = 0.04  # share of the dot that has nothing opposite it
 
 
 class Dot(NamedTuple):
-    """Its middle in the picture, its diameter against the backdrop, and its grey as a share of its disc's."""
+    """Its middle in the picture, its diameter against the backdrop, and its grey as a share of its disc's.
+
+    `marked` is by how much of that grey its very middle is darker, as a black screw's socket is.
+    """
 
     pixel: Array
     diameter_mm: float
     grey: float
+    marked: float
 
 
 class DotFinder:
@@ -148,7 +153,8 @@ def _measure(grey: Array, view: View, place: Array, radius_mm: float) -> Dot | N
     paper = view.white[np.argsort(np.linalg.norm(view.places - place, axis=1))[:4]].min()
     if white.mean() < DARKEST_DISC * paper or not DIAMETERS_MM[0] < 2 * radius_mm < DIAMETERS_MM[1]:
         return None
-    return Dot(mapped(view.matrix, place), 2 * radius_mm, dark)
+    marked = float(shares[_CORE & ~_MIDDLE].mean() - shares[_MIDDLE].mean()) / max(dark, 0.05)
+    return Dot(mapped(view.matrix, place), 2 * radius_mm, dark, marked)
 
 
 def _is_plain(darkness: Array) -> bool:

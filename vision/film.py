@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from .errors import VisionError
+from .kinds import is_cut_short
 from .opencv import Array, cv2
 
 MOST_FRAMES = 500_000  # over two hours at 60 a second
@@ -23,10 +24,14 @@ class Film:
         try:
             with file.open("rb") as stream:
                 empty = not stream.read(1)
+                cut_short = is_cut_short(stream)
         except OSError as error:
             raise VisionError(f"cannot be read ({error.strerror}). Check the path.") from None
         if empty:
             raise VisionError(f"is empty. {BROKEN}")
+        if cut_short:
+            raise VisionError(f"is cut short: its end is missing. {BROKEN}")
+        self.notes: list[str] = []
         # From an open file, since FFmpeg reads a ":" or a "%" in a name as a protocol or a pattern.
         self._stream = file.open("rb")
         self._capture = cv2.VideoCapture(self._stream, cv2.CAP_FFMPEG, [])  # type: ignore[call-overload]
@@ -58,7 +63,7 @@ class Film:
         self._stream.close()
 
     def __iter__(self) -> Iterator[tuple[float, Array]]:
-        """Each frame's time from the first, and its grey picture. Raises VisionError if it breaks off."""
+        """Each frame's time from the first, and its grey picture. Raises VisionError if it has none."""
         first_ms = None
         while self._count < MOST_FRAMES:
             read, picture = self._capture.read()
@@ -82,7 +87,8 @@ class Film:
             raise VisionError(f"holds no moving picture that can be read. {BROKEN}")
         stated_s = self.frames / self._rate if self._rate > 0 else 0.0
         few = self._count < (1 - MOST_MISSING) * self.frames
-        if few and self._last_s < stated_s - min(MOST_MISSING_S, stated_s / 4):
-            raise VisionError(
-                f"is damaged or cut short: it breaks off at {self._last_s:.1f} s of {stated_s:.1f}. {BROKEN}"
+        if few and self._last_s < stated_s - MOST_MISSING_S:
+            self.notes.append(
+                f"its pictures end at {self._last_s:.1f} s of the {stated_s:.1f} that it states. If it was "
+                "not trimmed, it is damaged."
             )

@@ -1,10 +1,14 @@
-"""Knows a film by its first bytes, whatever it is called, and without loading OpenCV."""
+"""Knows a film by its first bytes, whatever it is called, and whether it is whole, without loading OpenCV."""
 
-from os import PathLike
+from os import SEEK_END, PathLike
 from pathlib import Path
+from typing import BinaryIO
 
 BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free")  # with which an .mp4 or a .mov begins
 MATROSKA = b"\x1a\x45\xdf\xa3"  # .mkv and .webm
+MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
+UNKNOWN_SIZE = 2**55  # or more, in one that was written as a stream
+HEAD_BYTES = 128
 SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mts")
 
 
@@ -24,3 +28,26 @@ def is_film(path: str | PathLike[str]) -> bool:
             return starts_as_film(stream.read(12)) or file.suffix.lower() in SUFFIXES
     except OSError:
         return False
+
+
+def is_cut_short(stream: BinaryIO) -> bool:
+    """Whether a film is smaller than its own headings say. Its number of frames is no guide after a trim."""
+    size = stream.seek(0, SEEK_END)
+    stream.seek(0)
+    start = stream.read(HEAD_BYTES)
+    if start[:4] == b"RIFF":
+        return int.from_bytes(start[4:8], "little") + 8 > size
+    if start[:4] == MATROSKA:
+        at = start.find(MATROSKA_SEGMENT) + len(MATROSKA_SEGMENT)
+        stated = int.from_bytes(start[at + 1 : at + 8]) if start[at : at + 1] == b"\x01" else 0
+        return size < at + 8 + stated < UNKNOWN_SIZE
+    at = 0
+    while start[4:8] in BOXES and at + 8 <= size:
+        stream.seek(at)
+        heading = stream.read(16)
+        length = int.from_bytes(heading[:4])
+        length = int.from_bytes(heading[8:]) if length == 1 else length
+        if length < 8 or not heading[4:8].isalnum():  # to the file's end, or a phone's own trailer
+            return False
+        at += length
+    return at > size

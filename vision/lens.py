@@ -1,6 +1,6 @@
 """The camera's own geometry, and from it where a dot is that stands above the backdrop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from .opencv import Array, cv2, homography, mapped
 
 UNDISTORT_ROUNDS = 10
+CENTRING_ROUNDS = 2
+WARP_REACH_MM = 120.0
 
 
 class Corners(NamedTuple):
@@ -30,6 +32,32 @@ class Pose(NamedTuple):
         return np.asarray(-cv2.Rodrigues(self.turn)[0].T @ self.shift)
 
 
+class Warp(NamedTuple):
+    """How the sheet is bowed: its height is a quadratic about a `middle`, and zero on average.
+
+    `sag_mm` has the heights that the terms in xx, xy and yy reach at WARP_REACH_MM, and `means` has
+    those terms' means.
+    """
+
+    middle: Array = np.zeros(2)
+    means: Array = np.zeros(3)
+    sag_mm: Array = np.zeros(3)
+
+    @classmethod
+    def flat(cls, places: Array) -> "Warp":
+        """For a sheet of which these places are seen."""
+        about_middle = cls(places.mean(axis=0))
+        return about_middle._replace(means=about_middle._terms(places).mean(axis=0))
+
+    def raised(self, places: Array) -> Array:
+        """Places with their heights, of shape (places, 3)."""
+        return np.column_stack([places, self._terms(places) @ self.sag_mm])
+
+    def _terms(self, places: Array) -> Array:
+        x, y = ((places - self.middle) / WARP_REACH_MM).T
+        return np.asarray(np.column_stack([x * x, x * y, y * y]) - self.means)
+
+
 @dataclass(frozen=True)
 class Lens:
     """A pinhole with radial distortion, and a shutter that rolls across the picture.
@@ -42,6 +70,8 @@ class Lens:
     centre: tuple[float, float]
     barrel: tuple[float, float] = (0.0, 0.0)  # the factors of the radius squared, and to the fourth
     readout_s: tuple[float, float] = (0.0, 0.0)
+    warp: Warp = field(default_factory=Warp)  # of the sheet that it looks at
+    stabilised: bool = False  # its centre moves from picture to picture
 
     def pixels(self, rays: Array) -> Array:
         """Where rays appear. A ray is x and y in the camera's frame, at a distance of 1."""
@@ -63,13 +93,29 @@ class Lens:
         """The corners' rays, as if all had been taken at one moment."""
         return self.rays(corners.pixels + corners.drift * (late_s - self.late_s(corners.pixels))[:, None])
 
-    def pose(self, corners: Corners, late_s: float = 0.0) -> tuple[Pose, Array] | None:
-        """Where the camera was at a moment, and the homography from its rays to the backdrop."""
-        rays = self.rays_at(corners, late_s)
-        matrix = homography(rays, corners.places)
-        places = np.column_stack([corners.places, np.zeros(len(rays))])
-        found, turn, shift = cv2.solvePnP(places, rays, np.eye(3), np.zeros(4))
-        return (Pose(turn.ravel(), shift.ravel()), matrix) if found and matrix is not None else None
+    def pose(self, places: Array, rays: Array) -> Pose | None:
+        """Where the camera was, from the rays of some corners."""
+        found, turn, shift = cv2.solvePnP(np.pad(places, ((0, 0), (0, 1))), rays, np.eye(3), np.zeros(4))
+        if found and self.warp.sag_mm.any():
+            _, turn, shift = cv2.solvePnP(
+                self.warp.raised(places), rays, np.eye(3), np.zeros(4), turn, shift, True
+            )
+        return Pose(turn.ravel(), shift.ravel()) if found else None
+
+    def for_picture(self, corners: Corners, late_s: float) -> "Lens":
+        """With its centre where a stabiliser has put it in one picture."""
+        lens = self
+        places = self.warp.raised(corners.places)
+        for _ in range(CENTRING_ROUNDS if self.stabilised else 0):
+            rays = lens.rays_at(corners, late_s)
+            if (pose := lens.pose(corners.places, rays)) is None:
+                break
+            modelled, slopes = cv2.projectPoints(places, pose.turn, pose.shift, np.eye(3), np.zeros(4))
+            by_pose_and_centre = slopes[:, [0, 1, 2, 3, 4, 5, 8, 9]]
+            change = np.linalg.lstsq(by_pose_and_centre, rays.ravel() - modelled.ravel())[0]
+            x, y = lens.centre + self.focal * change[6:]
+            lens = replace(lens, centre=(x, y))
+        return lens
 
     def seen(self, pose: Pose, places: Array, height_mm: float) -> Array:
         """The pixels of places at a height above the backdrop."""
@@ -97,15 +143,19 @@ class Located(NamedTuple):
 def locate(lens: Lens, corners: Corners, pixel: Array, height_mm: float) -> Located | None:
     """The place on the backdrop that is straight below a dot. None if the camera's pose cannot be found."""
     late_s = float(lens.late_s(pixel))
-    if (found := lens.pose(corners, late_s)) is None:
+    lens = lens.for_picture(corners, late_s)
+    rays = lens.rays_at(corners, late_s)
+    pose = lens.pose(corners.places, rays)
+    if pose is None or (camera := pose.camera_mm)[2] <= height_mm:
         return None
-    pose, to_places = found
-    camera = pose.camera_mm
-    if camera[2] <= height_mm:
+    # A homography takes up whatever the lens's model has missed. It needs the corners in one plane.
+    heights = lens.warp.raised(corners.places)[:, 2:]
+    flattened = corners.places + (corners.places - camera[:2]) * heights / (camera[2] - heights)
+    if (to_places := homography(rays, flattened)) is None:
         return None
     behind = mapped(to_places, lens.rays(pixel))  # what the dot hides from the camera
     share = height_mm / camera[2]
-    scatter_mm = np.sqrt(np.mean((mapped(to_places, lens.rays_at(corners, late_s)) - corners.places) ** 2))
+    scatter_mm = np.sqrt(np.mean((mapped(to_places, rays) - flattened) ** 2))
     doubt_mm = float(scatter_mm * _leverage(corners.places, behind))
     return Located(behind + share * (camera[:2] - behind), doubt_mm, 1 / (1 - share), late_s)
 

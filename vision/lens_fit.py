@@ -11,15 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import VisionError
-from .lens import Corners, Lens, Pose
+from .lens import Corners, Lens, Pose, Warp
 from .opencv import Array, cv2
 
 USUAL_FOCAL = 0.85  # widths of the picture, as on a phone
 # How far each term may be expected to lie from zero: the logarithm of the focal length against the usual
-# one; the centre's x and y, in widths; the two of distortion; and the readout's seconds, in x and y.
-SPREADS = np.array([0.7, 0.01, 0.01, 0.3, 0.3, 0.03, 0.03])
+# one; the centre's x and y, in widths; the two of distortion; the readout's seconds, in x and y; and the
+# three of the sheet's sag, in mm.
+SPREADS = np.array([0.7, 0.006, 0.006, 0.3, 0.3, 0.03, 0.03, 0.5, 0.5, 0.5])
 READOUT = slice(5, 7)
-POSE_NUDGES = np.array([1e-6, 1e-6, 1e-6, 1e-4, 1e-4, 1e-4])
+SAG = slice(7, 10)
+BOWED = 9.0  # the chi-square by which a sag must improve the fit, to be believed
+POSE_NUDGES = np.array(
+    [1e-6, 1e-6, 1e-6, 1e-4, 1e-4, 1e-4, 1e-4, 1e-4]
+)  # the last two are for the centre's shift
 NUDGE = 1e-6
 ROUNDS = 25
 SETTLED = 1e-4  # share of the misfit
@@ -28,6 +33,8 @@ WORTH_VIEWS = 2  # a corner is off by much the same in every picture, so all tog
 LEAST_DRIFT = 0.002  # widths a second, below which the camera stands still
 READOUT_DOUBT_S = 0.012  # with a larger standard error, the readout counts as unknown
 
+STEADY_RATIO = 1.04  # by which a moving centre must lower the corners' scatter, to be believed
+SHIFT_SPREAD = 0.015  # widths, by which a stabiliser moves the centre
 LEAST_TILT_DEG = 4.0
 MOST_DISTANCE_DOUBT = 0.12
 NEAR_MM = 300.0  # as near as a camera usually is
@@ -47,14 +54,13 @@ class LensFit(NamedTuple):
 
 def fit_lens(views: list[Corners], size: tuple[int, int]) -> LensFit:
     """From pictures of this width and height. Raises VisionError if no camera could have taken them."""
-    bundle = _Bundle(views, size)
     drift = np.sqrt(np.mean([np.mean(view.drift**2) for view in views]))
     spreads = SPREADS.copy()
     moves = drift > LEAST_DRIFT * max(size)
     if not moves:
         spreads[READOUT] = NUDGE
     try:
-        sigmas = bundle.settle(spreads)
+        bundle, sigmas = _plainest(views, size, spreads)
     except np.linalg.LinAlgError:
         raise VisionError("the backdrop fits no camera. See that it is flat and fills the picture.") from None
 
@@ -63,46 +69,71 @@ def fit_lens(views: list[Corners], size: tuple[int, int]) -> LensFit:
     known = bool(moves and sigmas[READOUT][axis] < READOUT_DOUBT_S)
     readout_s = lens.readout_s[axis] if known else 0.0
     lens = replace(lens, readout_s=(0.0, readout_s) if axis else (readout_s, 0.0))
-    poses = [Pose(pose[:3], pose[3:]) for pose in bundle.poses]
+    poses = [Pose(pose[:3], pose[3:6]) for pose in bundle.poses]
     distance_mm = float(np.median([pose.camera_mm[2] for pose in poses]))
     tilts = [math.degrees(math.acos(min(abs(cv2.Rodrigues(pose.turn)[0][2, 2]), 1))) for pose in poses]
     scatter_mm = bundle.scatter_pixels * float(np.median(bundle.poses[:, 5])) / lens.focal
     return LensFit(lens, distance_mm, float(sigmas[0]), float(np.percentile(tilts, 75)), scatter_mm, known)
 
 
-class _Bundle:
-    """The lens's `terms`, and a row of `poses` for each view."""
+def _plainest(views: list[Corners], size: tuple[int, int], spreads: Array) -> tuple["_Bundle", Array]:
+    """A fit with a stabiliser, or a sag, only if the corners call for it; and its terms' standard errors."""
+    bundle, shifting = (_Bundle(views, size, stabilised) for stabilised in (False, True))
+    sigmas, misfit = bundle.settle(spreads)
+    of_shifting = shifting.settle(spreads)
+    if bundle.scatter_pixels > STEADY_RATIO * shifting.scatter_pixels:
+        bundle, (sigmas, misfit) = shifting, of_shifting
+    flat = _Bundle(views, size, bundle.stabilised)
+    if flat.settle(np.append(spreads[: SAG.start], np.full(3, NUDGE)))[1] - misfit < BOWED:
+        flat.terms[SAG] = 0.0
+        bundle = flat  # a sag that is too faint to see has still widened the errors
+    return bundle, sigmas
 
-    def __init__(self, views: list[Corners], size: tuple[int, int]) -> None:
+
+class _Bundle:
+    """The lens's `terms`, and a row of `poses` for each view: a turn, a shift, and the centre's shift."""
+
+    def __init__(self, views: list[Corners], size: tuple[int, int], stabilised: bool) -> None:
+        self.stabilised = stabilised
+        self._shift_spread = SHIFT_SPREAD * max(size) if stabilised else NUDGE
         self._size = size
+        self._share = min(WORTH_VIEWS / len(views), 1.0)
         self._corners = Corners(*(np.concatenate(parts) for parts in zip(*views)))
         self._view_of = np.repeat(np.arange(len(views)), [len(view.places) for view in views])
         self._firsts = np.flatnonzero(np.diff(self._view_of, prepend=-1))
         self.terms = np.zeros(len(SPREADS))
-        start = [self.lens(self.terms).pose(view) for view in views]
-        self.poses = np.array([np.concatenate(found[0]) if found else np.full(6, np.nan) for found in start])
+        self._flat = Warp.flat(self._corners.places)
+        lens = self.lens(self.terms)
+        start = [lens.pose(view.places, lens.rays(view.pixels)) for view in views]
+        self.poses = np.array(
+            [[*found.turn, *found.shift, 0, 0] if found else [np.nan] * 8 for found in start]
+        )
 
     def lens(self, terms: Array) -> Lens:
         """The one with these terms."""
         width = max(self._size)
         x, y = ((np.array(self._size) - 1) / 2 + width * terms[1:3]).tolist()
         focal = USUAL_FOCAL * width * math.exp(terms[0])
-        return Lens(self._size, focal, (x, y), (terms[3], terms[4]), (terms[5], terms[6]))
+        warp = self._flat._replace(sag_mm=terms[SAG])
+        return Lens(
+            self._size, focal, (x, y), (terms[3], terms[4]), (terms[5], terms[6]), warp, self.stabilised
+        )
 
     @property
     def scatter_pixels(self) -> float:
         """Of the corners about the model, in each direction."""
         return float(np.sqrt(np.mean(self._misses(self.terms, self.poses) ** 2)))
 
-    def settle(self, spreads: Array) -> Array:
-        """Fit terms and poses. Returns the terms' standard errors."""
-        share = min(WORTH_VIEWS / len(self.poses), 1.0)
+    def settle(self, spreads: Array) -> tuple[Array, float]:
+        """Fit terms and poses. Returns the terms' standard errors, and a misfit in units of chi-square."""
         for _ in range(ROUNDS):
-            weight = share / max(self.scatter_pixels, LEAST_SCATTER_PIXELS) ** 2
+            weight = self._share / max(self.scatter_pixels, LEAST_SCATTER_PIXELS) ** 2
             covariance, fall = self._step(spreads, weight)
             if fall < SETTLED:
                 break
-        return np.asarray(np.sqrt(np.diag(covariance)))
+        readings = self._share * self._corners.pixels.size
+        misfit = 2 * readings * math.log(self.scatter_pixels + 1e-9) + ((self.terms / spreads) ** 2).sum()
+        return np.sqrt(np.diag(covariance)), float(misfit)
 
     def _step(self, spreads: Array, weight: float) -> tuple[Array, float]:
         """One of Gauss and Newton. Each pose touches only its own view, so the poses are solved out first."""
@@ -114,14 +145,19 @@ class _Bundle:
         rows = np.concatenate([slopes, misses[..., None]], axis=-1)
         own_rows = [part.reshape(-1, rows.shape[-1]) for part in np.split(rows, self._firsts[1:])]
         normal = weight * np.array([part.T @ part for part in own_rows])
-        follows = np.linalg.solve(normal[:, :6, :6], normal[:, :6, 6:])
-        reduced = (normal[:, 6:, 6:] - normal[:, 6:, :6] @ follows).sum(axis=0)
+        tie = self._share / self._shift_spread**2  # holds each shift towards zero
+        normal[:, [6, 7], [6, 7]] += tie
+        normal[:, 6:8, -1] += tie * self.poses[:, 6:]
+        own = len(POSE_NUDGES)
+        follows = np.linalg.solve(normal[:, :own, :own], normal[:, :own, own:])
+        reduced = (normal[:, own:, own:] - normal[:, own:, :own] @ follows).sum(axis=0)
         covariance = np.linalg.inv(reduced[:-1, :-1] + np.diag(spreads**-2.0))
         of_terms = -covariance @ (reduced[:-1, -1] + self.terms / spreads**2)
         of_poses = -follows @ np.append(of_terms, 1)
 
         def misfit(terms: Array, poses: Array) -> float:
-            return float(weight * (self._misses(terms, poses) ** 2).sum() + ((terms / spreads) ** 2).sum())
+            surprise = ((terms / spreads) ** 2).sum() + tie * (poses[:, 6:] ** 2).sum()
+            return float(weight * (self._misses(terms, poses) ** 2).sum() + surprise)
 
         before = misfit(self.terms, self.poses)
         for length in (1, 0.5, 0.25, 0.1, 0.02):
@@ -134,10 +170,13 @@ class _Bundle:
     def _misses(self, terms: Array, poses: Array) -> Array:
         lens = self.lens(terms)
         places, pixels, drift = self._corners
-        rotations = np.array([cv2.Rodrigues(pose[:3])[0][:, :2] for pose in poses])
-        in_camera = np.einsum("cij,cj->ci", rotations[self._view_of], places) + poses[self._view_of, 3:]
+        rotations = np.array([cv2.Rodrigues(pose[:3])[0] for pose in poses])
+        in_camera = (
+            np.einsum("cij,cj->ci", rotations[self._view_of], lens.warp.raised(places))
+            + poses[self._view_of, 3:6]
+        )
         modelled = lens.pixels(in_camera[:, :2] / in_camera[:, 2:]) + drift * lens.late_s(pixels)[:, None]
-        return np.asarray(modelled - pixels)
+        return np.asarray(modelled + poses[self._view_of, 6:] - pixels)
 
 
 def require_tilt(fit: LensFit, height_mm: float, radius_mm: float) -> None:

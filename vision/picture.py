@@ -28,10 +28,11 @@ def marked(
     thickness = max(1, round(max(lens.size) / 900))
     for pixel in corners.pixels:
         _ring(copy, pixel, 3 * thickness, CORNER, thickness)
-    if (found := lens.pose(corners)) is None:
+    lens = lens.for_picture(corners, 0.0)
+    if (pose := lens.pose(corners.places, lens.rays_at(corners, 0.0))) is None:
         return copy
     places = np.append(path, pen)
-    *_, at_pen = pixels = lens.seen(found[0], np.column_stack([places.real, places.imag]), height_mm)
+    *_, at_pen = pixels = lens.seen(pose, np.column_stack([places.real, places.imag]), height_mm)
     for start, end in zip(pixels[:-2], pixels[1:-1]):
         if np.linalg.norm(end - start) < WIDEST_JUMP * max(lens.size) and _near(start, lens):
             cv2.line(copy, _fixed(start), _fixed(end), PATH, thickness, cv2.LINE_AA, FRACTION_BITS)

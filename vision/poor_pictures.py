@@ -33,7 +33,7 @@ def why_no_dot(spoilt_share: float) -> str:
     """`spoilt_share` of the frames had a dark spot on light ground that did not pass for a dot."""
     if spoilt_share > 0.3:
         return (
-            f"no sure dot was found: what might be one is blurred, partly hidden or not plain. {SHARPER} The "
-            f"pen must carry {THE_DOT}."
+            "no sure dot was found: what might be one is blurred, partly hidden, pale or not plain. "
+            f"{SHARPER} The pen must carry {THE_DOT}."
         )
     return f"no dot was found. The pen must carry {THE_DOT}, as `linkrig target` prints it."

@@ -27,6 +27,9 @@ HEIGHT_DOUBT_MM = 0.5  # of a height that was measured with a ruler
 PRINT_DOUBT = 0.002  # of a printer's scale, if it was not measured
 RULER_DOUBT = 0.0007  # and if it was, with calipers
 USUAL_READOUT_S = 0.02
+REPEATED_SHARE = (
+    0.1  # of the steps on both sides; a pen that moves less between two frames was not filmed twice
+)
 NOTABLE_MM = 0.05
 
 
@@ -71,6 +74,7 @@ def track_film(
         camera = fit_lens(survey.lens_views, survey.size)
         require_flat(camera)
         t_s, trails = _trails(survey, camera.lens, height_mm)
+    notes += film.notes
     if not trails:
         raise VisionError(why_no_dot(survey.with_spoilt_dot / survey.with_backdrop))
     pen = pen_trails(trails, notes)
@@ -78,21 +82,27 @@ def track_film(
     places, doubt_mm = _at_frame_times(pen, t_s, dot_mm)
     _judge_gaps(survey, int(np.isfinite(places).sum()), notes)
 
+    _drop_repeats(places, notes)
     seen = places[np.isfinite(places)]
     radius_mm = float(np.sqrt(np.mean(np.abs(seen - seen.mean()) ** 2)))
     require_tilt(camera, height_mm, radius_mm)
     by_distance = height_mm / camera.distance_mm * camera.distance_doubt
     scatter_mm = _noise_mm(t_s, places)
     accuracy_mm = math.hypot(scatter_mm, doubt_mm, camera.scatter_mm, by_distance * radius_mm)
-    by_printer = RULER_DOUBT if rulers_mm else PRINT_DOUBT
-    scale_doubt = math.hypot(by_distance, HEIGHT_DOUBT_MM / camera.distance_mm, by_printer)
+    scale_doubt = math.hypot(by_distance, _by_setting_up(camera, height_mm, bool(rulers_mm)))
+    if camera.lens.stabilised:
+        accuracy_mm = math.hypot(accuracy_mm, _shutter_mm(pen) / 2)  # its shifts hide about half the shutter
+        notes.append(
+            "the picture shifts as a stabiliser makes it. That is allowed for, but hides the lens in part: "
+            "a film without stabilisation is more exact."
+        )
     if not camera.readout_known:
-        shutter_mm = _shutter_mm(camera, t_s, places)
-        accuracy_mm = math.hypot(accuracy_mm, shutter_mm / 2)
+        shutter_mm = _shutter_mm(pen)
+        accuracy_mm = math.hypot(accuracy_mm, shutter_mm)
         if shutter_mm > NOTABLE_MM:
             notes.append(
                 "the camera moved too little for its rolling shutter to be measured. A usual one would put "
-                f"the pen up to {shutter_mm:.1g} mm ahead or behind along its path. Hold the camera in your "
+                f"the pen about {shutter_mm:.1g} mm ahead or behind along its path. Hold the camera in your "
                 "hand, or turn the crank more slowly."
             )
     assert survey.example
@@ -102,6 +112,15 @@ def track_film(
     return Track(
         t_s, places.real, places.imag, noise_mm, accuracy_mm, scale_doubt, dot_mm, camera, notes, picture
     )
+
+
+def _by_setting_up(camera: LensFit, height_mm: float, rulers_given: bool) -> float:
+    """The doubt of all lengths, as a share of them, that the printer and the dot's height leave."""
+    printer = RULER_DOUBT if rulers_given else PRINT_DOUBT
+    # A sheet that is printed longer one way passes for one that is tilted, and so for another distance.
+    foreshortening = math.sin(math.radians(max(camera.tilt_deg, 1))) ** 2
+    by_distance = height_mm / camera.distance_mm * printer / 2 / foreshortening
+    return math.hypot(printer, by_distance, HEIGHT_DOUBT_MM / camera.distance_mm)
 
 
 def require_flat(camera: LensFit) -> None:
@@ -124,11 +143,10 @@ def _trails(survey: Survey, lens: Lens, height_mm: float) -> tuple[Array, list[T
         for dot in frame.dots:
             assert frame.corners
             if found := locate(lens, frame.corners, dot.pixel, height_mm):
+                looks = (dot.diameter_mm / found.nearness, dot.grey, dot.marked)
+                taken = (found.late_s, dot.pixel[1] / lens.size[1] - 0.5)
                 x_mm, y_mm = found.place
-                size_mm = dot.diameter_mm / found.nearness
-                sightings.append(
-                    Sighting(number, frame.t_s, x_mm, y_mm, size_mm, dot.grey, found.doubt_mm, found.late_s)
-                )
+                sightings.append(Sighting(number, frame.t_s, x_mm, y_mm, found.doubt_mm, *looks, *taken))
         trails.add(sightings)
     return t_s, trails.all
 
@@ -180,11 +198,20 @@ def _noise_mm(t_s: Array, places: Array) -> float:
     return float(np.median(misses) / math.sqrt(math.log(2))) if len(misses) else 0.0
 
 
-def _shutter_mm(camera: LensFit, t_s: Array, places: Array) -> float:
-    """The most that a usual rolling shutter would do to this path, whichever way it rolls."""
-    speed = np.abs(np.diff(places)) / np.diff(t_s)
-    from_middle_mm = np.abs(places - np.nanmean(places))[1:]
-    shorter_side_mm = min(camera.lens.size) / camera.lens.focal * camera.distance_mm
-    errors = USUAL_READOUT_S * speed * from_middle_mm / shorter_side_mm
-    errors = errors[np.isfinite(errors)]
-    return float(np.sqrt(np.mean(errors**2))) if len(errors) else 0.0
+def _shutter_mm(pen: list[Trail]) -> float:
+    """The RMS error that a usual rolling shutter would make in this path."""
+    errors = [np.gradient(trail.places, trail.column("t_s")) * trail.column("row") for trail in pen]
+    return USUAL_READOUT_S * float(np.sqrt(np.mean(np.abs(np.concatenate(errors)) ** 2)))
+
+
+def _drop_repeats(places: Array, notes: list[str]) -> None:
+    """A program that changes a film's frame rate shows some frames twice, and others at the wrong time."""
+    steps = np.abs(np.diff(places))
+    around = np.minimum(steps[:-2], steps[2:])
+    repeats = 2 + np.flatnonzero((steps[1:-1] < REPEATED_SHARE * around) & (around > 10 * NOTABLE_MM))
+    if len(repeats) > len(places) / 20:
+        places[repeats] = complex(np.nan, np.nan)
+        notes.append(
+            f"{len(repeats)} frames only repeat the one before, and are left out. Its frame rate has been "
+            "changed, so its times are off by up to a frame: use the camera's own file."
+        )

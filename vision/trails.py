@@ -13,6 +13,7 @@ SMALLEST_DOT_MM = 5.0  # blur makes a 6 mm dot look smaller
 M3_HEAD_MM = 5.6
 SAME_SIZE = 0.07  # share by which one dot's diameter may vary
 SAME_GREY = 0.15
+SAME_MARK = 0.12
 LONGEST_GAP_S = 0.25  # within one trail
 NEAR_MM = 3.0  # to where a trail was heading
 FASTEST_MM_S = 600.0
@@ -31,10 +32,12 @@ class Sighting(NamedTuple):
     t_s: float
     x_mm: float
     y_mm: float
+    doubt_mm: float
     diameter_mm: float
     grey: float
-    doubt_mm: float
+    marked: float
     late_s: float
+    row: float  # share of the picture's height, from its middle
 
 
 @dataclass(eq=False)
@@ -130,30 +133,39 @@ def pen_trails(trails: list[Trail], notes: list[str]) -> list[Trail]:
             looks.append([trail])
         else:
             same.append(trail)
-    pen, *others = sorted(looks, key=lambda look: (_on_a_circle(look), -sum(len(t.rows) for t in look)))
+
+    def has_twin(look: list[Trail]) -> bool:
+        """Screws come in sets."""
+        return any(_alike(look[0], trail) and _together(look, trail) for trail in trails if trail not in look)
+
+    def unlikeliness(look: list[Trail]) -> tuple[bool, bool, int]:
+        return _on_a_circle(look), has_twin(look), -sum(len(trail.rows) for trail in look)
+
+    pen, *others = sorted(looks, key=unlikeliness)
     if _on_a_circle(pen):
-        like_screws = any(
-            _alike(pen[0], trail) and _together(pen, trail) for trail in trails if trail not in pen
-        )
-        if like_screws or pen[0].usual("diameter_mm") < M3_HEAD_MM:
+        if has_twin(pen) or pen[0].usual("diameter_mm") < M3_HEAD_MM:
             raise VisionError(f"{why_no_dot(0.0)} What was seen to move is a screw head, on a circle.")
         notes.append("the dot moves on a circle, as a pin does. See that it is the pen's, with --picture.")
     for other in others:
-        is_pin = _on_a_circle(other) and not _on_a_circle(pen)
-        if is_pin and other[0].usual("diameter_mm") < SMALLER * pen[0].usual("diameter_mm"):
-            continue
-        if any(_together(pen, trail) for trail in other):
-            first, second = (look[0].usual("diameter_mm") for look in (pen, other))
+        pen_mm, other_mm = (look[0].usual("diameter_mm") for look in (pen, other))
+        acts_as_screw = (_on_a_circle(other) and not _on_a_circle(pen)) or (
+            has_twin(other) and not has_twin(pen)
+        )
+        looks_like_one = (
+            other_mm < SMALLER * pen_mm or other[0].usual("marked") > pen[0].usual("marked") + SAME_MARK
+        )
+        if not (acts_as_screw and looks_like_one) and any(_together(pen, trail) for trail in other):
             raise VisionError(
-                f"two dots move, {first:.1f} and {second:.1f} mm across, so the pen's cannot be told. Cover "
-                "the other one, or any plain dark screw head, with light tape."
+                f"two dots move, {pen_mm:.1f} and {other_mm:.1f} mm across, so the pen's cannot be told. "
+                "Cover the other one, or any plain dark screw head, with light tape."
             )
     return pen
 
 
 def _alike(first: Trail, second: Trail) -> bool:
     same_size = abs(second.usual("diameter_mm") / first.usual("diameter_mm") - 1) < SAME_SIZE
-    return same_size and abs(first.usual("grey") - second.usual("grey")) < SAME_GREY
+    same_mark = abs(first.usual("marked") - second.usual("marked")) < SAME_MARK
+    return same_size and same_mark and abs(first.usual("grey") - second.usual("grey")) < SAME_GREY
 
 
 def _together(look: list[Trail], other: Trail) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...controller.sensors.camera import live_camera
+from ...kinematics import InputError
 from ...kinematics.plane import Array
 from ..merging import with_pen
 from ..readers.measurements import Measurements, OverBackdrop
@@ -20,6 +21,7 @@ DEGREE = 16  # of the polynomial for the pen's path, each way
 MOST_READINGS = 1500
 LEAST_READINGS = 100
 COUNTED = 0.95  # share of the readings, the nearest, that a delay is judged by
+STILL_MM = 0.3
 PROBE_S = 0.03
 CLEAR_RISE = 1.5  # times, in the misfit that far to either side, for the delay to count as seen
 FILM_SCALE_DOUBT = 0.0025  # of a live camera's lengths: half a mm of the dot's height, and the printer
@@ -33,6 +35,11 @@ def undelayed(log: Measurements, notes: list[str]) -> Measurements:
     table = log.columns
     pen = table["x_mm"] + 1j * table["y_mm"]
     seen = np.isfinite(pen + table["t_s"])
+    if seen.any() and pen[seen].std() < STILL_MM and np.ptp(table["commanded_deg"]) > 2 * TAKE_UP_DEG:
+        raise InputError(
+            f"{log.name}: the dot that the camera found never moved. See that the crank turns, and that the "
+            "dot is the pen's: `linkrig serve` shows the picture."
+        )
     delay_s = _delay_s(table["t_s"], table["commanded_deg"], table["t_s"][seen], pen[seen])
     if delay_s is not None:
         notes.append(f"{log.name}: the camera's readings come {delay_s:.3f} s late; the fit allows for that.")

@@ -14,7 +14,7 @@ from ...controller.sensors.channels import (
 )
 from ...kinematics import InputError
 from ...kinematics.plane import Array, wrap_deg
-from ..lining_up import film_start_s
+from ..lining_up import film_start_s, pen_of
 from ..readers.measurements import Measurements
 from .breaks import runs_of, while_moving, without_frozen
 from .camera import View
@@ -24,6 +24,7 @@ from .timing import first_look
 
 JITTER_DEG = 1.0  # of a crank sensor, which is no reversal
 SLIP_DEG = 6  # a spread between crank and motor that backlash and eccentricity do not explain
+AT_REST_MM = 0.2
 REST_ROWS = 10  # so many rows at one motor angle are a rest
 
 
@@ -110,9 +111,20 @@ def _prepare(
 
 
 def _during(rig: RigFile, log: Measurements, film: Measurements) -> Measurements:
-    """A film without what it shows before the run and after it, since homing is not logged."""
+    """A film without the moves that it shows before the run and after it, since homing is not logged.
+
+    The rests on both sides stay, since only they tell a late film from a crank that is behind.
+    """
     t_s = film.columns["t_s"] + film_start_s(rig, log, film)
+    pen = pen_of(film)
     during = (t_s >= np.nanmin(log.columns["t_s"])) & (t_s <= np.nanmax(log.columns["t_s"]))
+    first, *_, last = np.flatnonzero(during)
+    for outwards in (np.arange(first - 1, -1, -1), np.arange(last + 1, len(pen))):
+        seen = outwards[np.isfinite(pen[outwards])]
+        if len(seen):
+            during[seen[0]] = True  # which may still be moving, if the start is a little off
+            moved = np.abs(pen[seen[1:]] - pen[seen[1:2]]) > AT_REST_MM
+            during[seen[1:][np.cumsum(moved) == 0]] = True
     return replace(film, columns={name: values[during] for name, values in film.columns.items()})
 
 

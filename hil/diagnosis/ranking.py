@@ -34,7 +34,10 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
     plain = [silent] if silent else []
     if evidence.reference is None or len(evidence.t) < LEAST_ROWS:
         too_few = "the log has too few readings with a crank angle to explain"
-        return plain or [unknown(too_few, "Log a stroke with `linkrig run`.")]
+        advice = "Log a stroke with `linkrig run`."
+        if "x_mm" in evidence.readings and not evidence.aligned:
+            advice += " If x and y are in a frame of their own, as those of `linkrig track` are, add --align."
+        return plain or [unknown(too_few, advice)]
     for kind in CAUSES:
         plain = plain or kind.evident(evidence)
     rivals = plain[1:]

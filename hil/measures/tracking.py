@@ -29,6 +29,11 @@ def following(evidence: Evidence) -> Measure:
 def path(evidence: Evidence) -> Measure:
     """The largest distance between the predicted and the measured pen, in mm."""
     errors = pen_errors(evidence)
+    if evidence.aligned and evidence.reference is None:  # a short stretch can be laid on any curve
+        line = evidence.rig.line
+        along_mm = line.along_mm(evidence.crank[evidence.on_line()])
+        if not len(along_mm) or np.ptp(along_mm) < COVERAGE * line.length_mm:
+            raise Unmeasurable(f"without a run log, needs the pen over at least {COVERAGE:.0%} of the line")
     along, across = errors.along_doubt, errors.across_doubt
     blur_mm = 0.0 if errors.along is None else evidence.blur_deg * evidence.most_mm_a_degree
     doubt = Doubt(max(along.noise, across.noise), math.hypot(along.standing + blur_mm, across.standing))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from linkrig.calibration import Measurements, calibrate, read_measurements
+from linkrig.calibration.readers.measurements import OverBackdrop
 from linkrig.controller import InputError
 from linkrig.hil import check
 from support import films, oracle, rigs
@@ -49,6 +50,15 @@ def test_a_film_and_its_log_are_calibrated_and_checked(film, log):
     wrong = check(rigs.rig(linkage={"crank": 29.5}, limits={"following": None, "path": 0.3}), log, film=seen)
     assert not wrong and wrong.diagnosis[0].cause == "link_length"
 
+    hidden = replace(
+        seen,
+        columns=seen.columns | {"x_mm": np.where(seen.columns["t_s"] > 4.5, np.nan, seen.columns["x_mm"])},
+    )
+    (why,) = check(as_built(path=0.3), log, film=hidden).diagnosis
+    assert "does not show the whole run" in why.evidence
+    scrap = replace(seen, columns={name: values[14:19] for name, values in seen.columns.items()})
+    assert check(as_built(path=0.3), scrap).checks[0].outcome == "NOT MEASURED"
+
     standing = replace(log, columns=log.columns | {"commanded_deg": 90 + 2 * log.columns["t_s"]})
     with pytest.raises(InputError, match="do not show the same motion"):
         check(as_built(path=0.3), standing, film=seen)
@@ -77,3 +87,13 @@ def test_a_film_is_no_table_to_follow(cli, film):
     Path("rig.toml").write_text(rigs.rig().text)
     status, _, err = cli(f"plan rig.toml follow {film}")
     assert status == 2 and "linkrig track" in err
+
+
+def test_the_rests_around_a_steady_spin_tell_the_films_start_from_the_cranks_zero():
+    t_s = np.arange(0, 12, 0.004)
+    log = Measurements({"t_s": t_s, "commanded_deg": np.round((90 + 60 * t_s) / 0.1125) * 0.1125})
+    film_s = np.arange(0, 13.5, 1 / 30)
+    pen = oracle.solve(oracle.HOECKEN, 90 + 60 * np.clip(film_s - 0.71, 0, 12))[0]
+    x_mm, y_mm = np.random.default_rng(0).normal([pen.real, pen.imag], 0.01)
+    film = Measurements({"t_s": film_s, "x_mm": x_mm, "y_mm": y_mm}, over_backdrop=OverBackdrop(0.01, 0.002))
+    assert calibrate(rigs.rig(), log, film).parameters["crank_zero"].value == pytest.approx(0, abs=0.25)

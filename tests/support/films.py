@@ -69,6 +69,8 @@ class Shot:
     bars: float = 0.75  # their reflectance
     paper: str | None = "a4"
     print_scale: tuple = (1.0, 1.0)
+    bow_mm: float = 0.0  # by which the middle of the paper stands out from its two ends
+    crop: float = 0.0  # pixels by which a stabiliser shifts the picture
     seed: int = 0
     crank: Callable = lambda t: 20 + 110 * t
     more: Callable = lambda t: []
@@ -127,13 +129,19 @@ class Shot:
         bent = (x - (width - 1) / 2 + 1j * (y[:, None] - (height - 1) / 2)) / width - complex(
             *self.off_centre
         )
+        bent = bent + self.crop / width * np.exp(5j * t)
         ray = bent / self.focal
         for _ in range(8):
             ray = bent / self.focal / (1 + self.barrel * np.abs(ray) ** 2)
         place, axes = self.camera(t + self.readout_s * (y / height - 0.5))
         way = np.einsum("rij,rcj->rci", axes, np.stack([ray.real, ray.imag, np.ones(ray.shape)], axis=-1))
         slopes = way[..., :2] / way[..., 2:]
-        return [place[:, None, :2] + (z - place[:, None, 2:]) * slopes for z in (0, self.height_mm)]
+
+        def meeting(z):
+            return place[:, None, :2] + (z - place[:, None, 2:]) * slopes
+
+        bowed = self.bow_mm * (0.25 - ((meeting(0)[..., :1] - 148.5) / 148.5) ** 2)
+        return meeting(bowed), meeting(self.height_mm)
 
     def _light(self, t):
         width, height = self.size

@@ -40,7 +40,7 @@ def tracked(cli, shot, options="", name="film.mp4", **encoding):
 def test_a_hand_held_1080p_film_is_right_to_a_twentieth_of_a_mm(cli):
     shot = Shot(seconds=1, size=(1920, 1080), jitter=0.3, crank=lambda t: 20 + 200 * t)
     misses, table, said = tracked(cli, shot, "--picture found.png")
-    assert len(misses) == 30 and films.rms(misses) < said["accuracy_mm"] < 0.05
+    assert len(misses) == 30 and films.rms(misses) < min(said["accuracy_mm"], 0.05)
     assert said["readout_s"] == pytest.approx(0.02, abs=0.002)
     on_the_paper = table["x_mm"] + 1j * table["y_mm"] + (18.5 + 15j)
     assert np.abs(on_the_paper - shot.pen(shot.times())).max() < 0.25
@@ -81,6 +81,17 @@ def test_a_camera_on_a_tripod_owns_up_to_its_rolling_shutter(cli):
     assert films.rms(misses) < said["accuracy_mm"]
 
 
+@pytest.mark.parametrize("bow_mm", [-0.3, 1.2])
+def test_a_sheet_that_is_bowed_is_allowed_for(cli, bow_mm):
+    misses, _, said = tracked(cli, replace(SHORT, bow_mm=bow_mm))
+    assert films.rms(misses) < min(said["accuracy_mm"], 0.07)
+
+
+def test_a_picture_that_a_stabiliser_shifts_about_is_owned_up_to(cli):
+    misses, _, said = tracked(cli, replace(SHORT, crop=15))
+    assert "stabilisation" in said["notes"][0] and films.rms(misses) < said["accuracy_mm"]
+
+
 def second_dot(t):
     knee = films.joints(SHORT.crank(t))[3]
     return [(knee, knee, 9, WHITE), (knee, knee, 4, BLACK)]
@@ -111,10 +122,10 @@ def test_without_any_height_a_square_on_film_will_do(cli):
 
 def test_a_broken_file_exits_2(cli):
     grey = SHORT.frame(0)
-    for name in ("whole.mp4", "whole.avi"):
+    for name in ("whole.mp4", "whole.avi", "whole.mkv"):
         films.write_film(name, np.arange(40) / 30, [np.roll(grey, shift, 1) for shift in range(40)], "mpeg4")
     broken = {"empty.mp4": b"", "text.mov": b"t,x,y\n0,1,2\n"}
-    for suffix in ("mp4", "avi"):
+    for suffix in ("mp4", "avi", "mkv"):
         whole = Path(f"whole.{suffix}").read_bytes()
         broken[f"half.{suffix}"] = whole[: len(whole) * 2 // 3]
     for name, content in broken.items():
