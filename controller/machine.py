@@ -44,6 +44,7 @@ class Machine:
 
     def __init__(self, file: RigFile, realtime: bool, wait_s: float) -> None:
         self.file = file
+        self.realtime = realtime
         turns_freely = Limits(file).unbounded  # a bad rig file is refused before any hardware is touched
         file.line  # noqa: B018
         self.driver = make_driver(file, realtime)

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 import signal
 import sys
 from types import FrameType
@@ -9,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from .asked import COMMAND_LINE
 from .commands import (
     analyze,
     calibrate,
@@ -93,6 +95,7 @@ def _terminated(number: int, frame: FrameType | None) -> None:
 def invoke(arguments: list[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     status = 0
+    COMMAND_LINE.set(shlex.join(["linkrig", *(sys.argv[1:] if arguments is None else arguments)]))
     try:
         with showing_notices():
             try:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration import Calibration, Measurements, calibrate, read_measurements
+from ..calibration.comparing import trueness
 from ..controller import InputError, Motion, Rig, RigFile, Run, Spin, Stroke, plan
 from ..controller.extras import needing
 from ..controller.files import write_text
@@ -17,7 +18,7 @@ from ..kinematics import preset
 from ..kinematics.plane import Array
 from .report.figures import SPEED_WINDOW_S, calibration_section, check_section, run_section
 from .report.plots import MEASURED, PREDICTED, Series, chart
-from .summaries import Rows, Section
+from .summaries.section import Rows, Section
 
 RAMP_STEPS = 3  # at each end of the stroke, in which the motor gets up to speed or stops
 MOVING_S = (0.02, 2.88)  # the part of the 3 s stroke that is clear of its start and stop
@@ -45,17 +46,20 @@ def story(folder: Path) -> Iterator[Section]:
     write_text(folder / "built.toml", drawn + BUILD_ERRORS)
     built = RigFile.load(folder / "built.toml")
     with Rig.open(built) as rig:
-        before = _along_error(built, rig.run(Stroke(cycles=1)))
+        before = trueness(built, rig.run(Stroke(cycles=1)))
         rig.home()
         found, how = _calibrated(rig, folder)
     found.save(folder / "calibrated.toml")
     calibrated = RigFile.load(folder / "calibrated.toml")
     with Rig.open(calibrated) as rig:
-        after = _along_error(calibrated, rig.run(Stroke(cycles=1)))
+        after = trueness(calibrated, rig.run(Stroke(cycles=1)))
+        assert before and after
         section = calibration_section(built, found)
         section.title = "2. Calibrate a build with 0.3 mm errors and 0.5 deg of backlash"
         section.facts.insert(0, ("measured with", how))
-        section.facts.append(("RMS error along the line", f"{before:.3f} mm before, {after:.3f} mm after"))
+        section.facts.append(
+            ("RMS error along the line", f"{before.rms_mm:.3f} mm before, {after.rms_mm:.3f} mm after")
+        )
         yield section
 
         section = check_section(calibrated, check(rig))
@@ -132,11 +136,3 @@ def _measured_speed(rig_file: RigFile, run: Run) -> tuple[Array, Array]:
 
 def _span(speed: Array) -> str:
     return f"{speed.min():.1f} to {speed.max():.1f} mm/s"
-
-
-def _along_error(rig: RigFile, run: Run) -> float:
-    """The root mean square, in mm, of how far along the line the pen was from where it should be."""
-    readings = run.readings()
-    expected, _ = rig.line.project(np.column_stack([readings["expected_x_mm"], readings["expected_y_mm"]]))
-    error = measured_pen(rig, readings).along_mm - expected
-    return float(np.sqrt(np.mean(error**2)))

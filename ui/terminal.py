@@ -3,15 +3,19 @@
 import contextlib
 import json
 import logging
+import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .summaries import Section
+    from .summaries.section import Section
 
 PIPE_WIDTH = 110  # characters, for output that has no terminal to fit
 COLOURS = {"pass": "green", "FAIL": "bold red", "NOT MEASURED": "bold red", "undetermined": "yellow"}
+VERDICT_CODES = {"": "1", "pass": "1;32", "warn": "1;33", "fail": "1;31"}  # bold, and a colour
 
 _told: set[str] = set()  # the notices that have been printed
 
@@ -68,13 +72,27 @@ def show_json(document: Any) -> None:
 
 
 def show(section: "Section") -> None:
-    """Print a section's facts and tables, and then its notes."""
-    _show_table(None, section.facts)
-    for header, rows in section.tables:
+    """Print a section's verdict and what to do next, its facts and tables, and then its notes."""
+    _show_lead(section)
+    _show_table(None, section.further_facts)
+    for header, rows in section.tables + section.details:
         if rows:
             print()
             _show_table(header, rows)
     warn(section.notes)
+
+
+def _show_lead(section: "Section") -> None:
+    if not section.verdict:
+        return
+    width = min(shutil.get_terminal_size().columns, PIPE_WIDTH) if sys.stdout.isatty() else PIPE_WIDTH
+    verdict = textwrap.fill(_plain(section.verdict), width, break_long_words=False, break_on_hyphens=False)
+    coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.name == "posix"
+    print(f"\x1b[{VERDICT_CODES[section.tone]}m{verdict}\x1b[0m" if coloured else verdict)
+    for step in section.next_steps:
+        wrapping = textwrap.TextWrapper(width, "  - ", "    ", break_long_words=False, break_on_hyphens=False)
+        print(wrapping.fill(_plain(step)))
+    print(flush=True)
 
 
 def _show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:

@@ -1,9 +1,12 @@
 """What errors in a linkage's parts cost in straightness."""
 
+import cmath
+import math
+
 import numpy as np
 
 from ..line import Line
-from ..linkages.base import lengths_mm
+from ..linkages.base import Linkage, chain_of, lengths_mm
 from ..plane import Array, to_complex
 from .longest_stretch import window_widths
 from .play import reach_across_mm, width_with_play_mm
@@ -60,3 +63,17 @@ def part_accuracy_mm(line: Line, width_mm: float) -> float:
         else:
             high = middle
     return float(low)
+
+
+def moved_joint(linkage: Linkage, dimension: str, crank_deg: float) -> tuple[str, complex] | None:
+    """The joint that more of a dimension moves on its own part, and which way, at a crank angle."""
+    changed = linkage.with_dimensions(**{dimension: linkage.dimensions()[dimension] + 1e-3})
+    joints = {name: complex(*xy) for name, xy in linkage.joint_positions(crank_deg).items()}
+    old, new = (chain_of(each).bodies for each in (linkage, changed))
+    for before, after in zip((old.frame, *old.moving), (new.frame, *new.moving)):
+        for name, place in before.points.items():
+            if name in joints and abs(shift := after.points[name] - place) > 1e-6:
+                tilt = cmath.rect(1, math.radians(linkage.tilt))
+                axis = tilt if before is old.frame else joints[before.aim] - joints[before.pivot]
+                return name, shift * axis / abs(shift * axis)
+    return None

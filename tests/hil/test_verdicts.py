@@ -8,7 +8,7 @@ import pytest
 from linkrig.calibration import Measurements
 from linkrig.controller import Rig, Stroke
 from linkrig.hil import check
-from linkrig.ui.summaries import check_summary
+from linkrig.ui.summaries.check import check_summary
 from support import oracle, rigs
 
 CASES = Path(__file__).parents[1] / "cases"

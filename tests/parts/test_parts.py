@@ -197,7 +197,8 @@ def test_the_lines_for_the_rig_file_give_the_parts_own_mass(cli, need):
     load = RigFile(
         "format = 1\n"
         + said["rig_file_lines"].replace(
-            "play", 'kind = "fourbar"\nframe = 60\ncrank = 30\ncoupler = 75\nrocker = 75\nplay'
+            "play",
+            'kind = "fourbar"\nframe = 60\ncrank = 30\ncoupler = 75\nrocker = 75\npoint = [150, 0]\nplay',
         )
     ).settings.load
     reports = [subprocess.check_output([need("admesh"), f"out/{name}.stl"], text=True) for name in PINS]

@@ -6,50 +6,81 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ... import calibration, hil
-from ...controller import Goto, InputError, LinkrigError, Rig, RigFault, Run, Stroke, plan
-from ...hil.diagnosis.causes import CAUSES
+from ...calibration.comparing import trueness
+from ...controller import (
+    Goto,
+    InputError,
+    LinkrigError,
+    Motion,
+    Rig,
+    RigFault,
+    RigFile,
+    Run,
+    Spin,
+    Stroke,
+    plan,
+)
+from ...controller.planning.load import would_fall
+from ...hil.diagnosis.causes import CAUSES, cause_in_words
 from ..report.figures import calibration_section, check_section, run_section
 from ..report.html import render_report
-from ..summaries import Section, calibration_summary, check_summary, run_summary
+from ..summaries.calibration import applied_summary, calibration_summary
+from ..summaries.check import check_summary
+from ..summaries.run import run_summary
+from ..summaries.section import Section
+from .history import Download, History
 
-MOST_JOG_DEG = 30.0
+MOST_JOG = 30.0  # deg or mm
 MOST_VALUE = 1e9  # far beyond any rig; JSON can also hold NaN, and integers too large for a float
 
 Work = Callable[[], str | None]  # returns a message for the page
-Download = Callable[[], bytes]  # makes a file when it is asked for
 
 
 class Jobs:
-    """Prepares work on `rig`. The work reports to `progress`, and gives its result to `publish`."""
+    """Prepares work on `rig`. The work reports to `progress`, and adds its result to `history`.
+
+    `reopen` closes the rig, and returns it opened with another rig file.
+    """
 
     def __init__(
         self,
         rig: Rig,
         progress: Callable[[float, float], None],
-        publish: Callable[[Section, dict[str, Download]], None],
+        history: History,
+        reopen: Callable[[RigFile], Rig],
     ) -> None:
         self._rig = rig
         self._progress = progress
-        self._publish = publish
+        self._history = history
+        self._reopen = reopen
+        self._calibrated: RigFile | None = None  # that has not been applied yet
 
     def prepare(self, name: str, values: dict[str, Any]) -> Work:
         """The work for a page's command, not yet begun. Raises InputError if it cannot be done."""
         if name == "home":
             return self._home
         if name == "jog":
-            deg = _number(values, "deg")
-            if abs(deg) > MOST_JOG_DEG:
-                raise InputError(f"A jog may be at most {MOST_JOG_DEG:g} deg.")
-            return lambda: self._jog(deg)
+            return self._prepare_jog(values)
+        if name == "goto":
+            return self._prepare_goto(Goto(along_mm=_number(values, "along")))
         if name == "stroke":
-            stroke = Stroke(_number(values, "from"), _number(values, "to"), _number(values, "speed"))
-            plan(self._rig.file, stroke)  # refuses what the rig's limits forbid
-            return lambda: self._stroke(stroke)
+            start, end, speed = (_number(values, key) for key in ("from", "to", "speed"))
+            asked = f"stroke from {start:g} to {end:g} mm at {speed:g} mm/s"
+            return self._prepare_run(Stroke(start, end, speed), "Stroke", asked)
+        if name == "spin":
+            rpm, turns = _number(values, "rpm"), _number(values, "turns")
+            return self._prepare_run(Spin(rpm, turns), "Spin", f"spin by {turns:g} turns at {rpm:g} rpm")
         if name == "inject":
             return lambda: self._inject(str(values.get("cause")))
         if name == "calibrate":
             return self._calibrate
+        if name == "apply":
+            if (calibrated := self._calibrated) is None:
+                raise InputError("There is no new calibration to apply. Calibrate first.")
+            return lambda: self._apply(calibrated)
         if name == "check":
             return self._check
         raise InputError(f'There is no command "{name}".')
@@ -58,50 +89,127 @@ class Jobs:
         self._rig.home()
         return "At home."
 
-    def _jog(self, deg: float) -> None:
-        self._rig.run(Goto(crank_deg=(self._rig.crank_deg or 0.0) + deg))
+    def _prepare_jog(self, values: dict[str, Any]) -> Work:
+        unit = "mm" if "mm" in values else "deg"
+        size = _number(values, unit)
+        if abs(size) > MOST_JOG:
+            raise InputError(f"A jog may be at most {MOST_JOG:g} {unit}.")
+        here_deg = self._rig.file.home_deg if self._rig.crank_deg is None else self._rig.crank_deg
+        if unit == "deg":
+            return self._prepare_goto(Goto(crank_deg=here_deg + size))
+        if (along_mm := along_the_line_mm(self._rig.file, here_deg)) is None:
+            raise InputError(
+                "The pen is not on the line, so it cannot be jogged along it. Go to a place first."
+            )
+        return self._prepare_goto(Goto(along_mm=along_mm + size))
+
+    def _prepare_goto(self, goto: Goto) -> Work:
+        plan(self._rig.file, goto)  # refuses what the rig's limits forbid
+
+        def work() -> None:
+            self._rig.run(goto)
+
+        return work
+
+    def _prepare_run(self, motion: Motion, title: str, asked: str) -> Work:
+        file = self._rig.file
+        plan(file, motion)
+
+        def offer(run: Run) -> None:
+            summary = run_summary(file, run, title)
+            summary.facts.insert(0, ("asked for", asked))
+            self._offer(summary, lambda: run_section(file, run, title), {}, asked)
+
+        def work() -> str:
+            try:
+                offer(self._rig.run(motion, progress=self._progress))
+            except RigFault as fault:
+                if fault.run:
+                    offer(fault.run)
+                raise
+            return f"The {title.lower()} is done."
+
+        return work
 
     def _inject(self, cause: str) -> str:
         at_s = next((kind.bench_page_at_s for kind in CAUSES if kind.name == cause), None)
         self._rig.inject(cause, at_s=at_s)
-        return f"The simulated rig now has a fault: {cause}. Run a check to have it named."
-
-    def _stroke(self, stroke: Stroke) -> str:
-        try:
-            self._offer_stroke(self._rig.run(stroke, progress=self._progress))
-        except RigFault as fault:
-            if fault.run:
-                self._offer_stroke(fault.run)
-            raise
-        return "The stroke is done."
-
-    def _offer_stroke(self, run: Run) -> None:
-        file = self._rig.file
-        self._offer(run_summary(file, run, "Stroke"), lambda: run_section(file, run, "Stroke"), {})
+        return (
+            f"The simulated rig now has a fault: {cause_in_words(cause).lower()}. Run a check to have it "
+            "named."
+        )
 
     def _calibrate(self) -> str:
         file = self._rig.file
         found = calibration.calibrate(self._rig, progress=self._progress)
+        self._calibrated = found.rig_file
         texts = {"calibrated.toml": found.rig_file.text}
-        self._offer(calibration_summary(file, found), lambda: calibration_section(file, found), texts)
-        return "Calibrated. To drive the real geometry, download calibrated.toml and serve that."
+        self._offer(
+            calibration_summary(file, found),
+            lambda: calibration_section(file, found),
+            texts,
+            "calibrate",
+            True,
+        )
+        return "Calibrated. Apply it to drive the linkage as it is built."
+
+    def _apply(self, calibrated: RigFile) -> str:
+        """One stroke there and back with each rig file. The rig is opened afresh in between, at home."""
+        old = self._rig.file
+        before = trueness(old, self._rig.run(Stroke(cycles=1), progress=self._progress))
+        self._rig.home()
+        self._rig = self._reopen(calibrated)
+        self._calibrated = None
+        after = None
+        try:
+            if calibrated.settings.home.method == "here" and would_fall(calibrated, calibrated.home_deg):
+                return (
+                    "Applied. The crank was let go and may have fallen, so put it at home and home the rig."
+                )
+            self._rig.home()
+            after = trueness(calibrated, self._rig.run(Stroke(cycles=1), progress=self._progress))
+            self._rig.home()
+        finally:
+            downloads: dict[str, Download] = {"calibrated.toml": calibrated.text.encode}
+            self._history.add(applied_summary(old, calibrated, before, after), downloads, can_apply=False)
+        return "Applied, until this server ends."
 
     def _check(self) -> str:
         file = self._rig.file
         result = hil.check(self._rig, progress=self._progress)
         texts = {"check.json": json.dumps(result.to_dict(), indent=2), "junit.xml": result.to_junit()}
-        self._offer(check_summary(result), lambda: check_section(file, result), texts)
+        self._offer(check_summary(result), lambda: check_section(file, result), texts, "check")
         if not result.passed:
-            raise LinkrigError(f"The check failed. Likeliest cause: {result.diagnosis[0].cause}.")
+            raise LinkrigError(
+                f"The check failed. Likeliest cause: {cause_in_words(result.diagnosis[0].cause).lower()}."
+            )
         return "The check passed."
 
-    def _offer(self, summary: Section, with_figures: Callable[[], Section], texts: dict[str, str]) -> None:
-        """Publish a summary, with `texts`, the run log and a report as its downloads."""
+    def _offer(
+        self,
+        summary: Section,
+        with_figures: Callable[[], Section],
+        texts: dict[str, str],
+        asked: str,
+        can_apply: bool | None = None,
+    ) -> None:
+        """Add a summary to the history, with `texts`, the run log and a report as its downloads."""
+        file = self._rig.file
         downloads: dict[str, Download] = {name: text.encode for name, text in texts.items()}
         if run := self._rig.last_run:
             downloads["run.csv"] = lambda: _log_of(run)
-        downloads["report.html"] = lambda: render_report(self._rig.file, [with_figures()]).encode()
-        self._publish(summary, downloads)
+        downloads["report.html"] = lambda: render_report(
+            file, [with_figures()], f"bench page: {asked}"
+        ).encode()
+        self._history.add(summary, downloads, can_apply)
+
+
+def along_the_line_mm(rig: RigFile, crank_deg: float) -> float | None:
+    """Where a crank angle puts the pen, or None if that is not on the line, to within a step."""
+    step_deg = rig.settings.motor.step_deg
+    if not rig.line.covers(np.array([crank_deg - step_deg, crank_deg + step_deg])).any():
+        return None
+    return float(rig.line.along_mm(crank_deg))
 
 
 def _number(values: dict[str, Any], key: str) -> float:

@@ -1,6 +1,7 @@
 """The bench page's HTML, filled in for one rig."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +18,14 @@ FOLLOWING_BAND_DEG = 1.0  # shaded if the rig file sets no limit
 STROKE_S = 3  # the form starts with the speed that draws the line in this time, as `linkrig run` does
 
 
-def render_page(rig: Rig, nonce: str) -> str:
-    """The page. Its styles and scripts carry `nonce`, by which the browser knows to allow them."""
+def page_setup(rig: Rig, applied: int) -> dict[str, Any]:
+    """What bench.js draws from, once so many calibrations have been applied."""
     line = rig.file.line
     settings = rig.file.settings
     pen = rig.file.linkage.pen(np.linspace(*line.crank_deg, DEVIATION_POINTS))
-    setup = {
+    return {
+        "applied": applied,
+        "length": _rounded_down(line.length_mm),
         "scene": scene(line),
         "deviation": listed(np.column_stack(line.project(pen)), decimals=4),
         "band": max(settings.line.tolerance or line.width_mm, LEAST_BAND_MM) / 2,
@@ -30,18 +33,24 @@ def render_page(rig: Rig, nonce: str) -> str:
         "home": rig.file.home_deg,
         "byHand": settings.home.method == "here" and not rig.simulated,
     }
+
+
+def render_page(rig: Rig, setup: dict[str, Any], nonce: str) -> str:
+    """The page. Its styles and scripts carry `nonce`, by which the browser knows to allow them."""
+    line = rig.file.line
     return render(
         "bench/templates/bench.html",
         styles=["bench/static/bench.css"],
-        scripts=["bench/static/strip.js", "bench/static/bench.js"],
+        scripts=["bench/static/strip.js", "bench/static/results.js", "bench/static/bench.js"],
         setup=setup,
         nonce=nonce,
         title=title_of(rig.file),
         driver=driver_label(rig.file),
-        causes=[kind.name for kind in CAUSES if kind.on_bench_page],
+        causes=[(kind.name, kind.in_words) for kind in CAUSES if kind.on_bench_page],
         simulated=rig.simulated,
         camera=live_camera(rig.file),
-        length=f"{_rounded_down(line.length_mm):g}",
+        spins=rig.file.linkage.turns_fully,
+        middle=f"{line.length_mm / 2:.2g}",
         speed=f"{line.length_mm / STROKE_S:.2g}",
     )
 

@@ -86,7 +86,7 @@ class Server(uvicorn.Server):
 
     def _page(self, request: Request) -> Response:
         nonce = secrets.token_urlsafe(NONCE_BYTES)
-        page = render_page(self._bench.rig, nonce)
+        page = render_page(self._bench.rig, self._bench.setup, nonce)
         policy = (
             f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'nonce-{nonce}'; connect-src "
             "'self'; img-src data: 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
@@ -94,14 +94,13 @@ class Server(uvicorn.Server):
         return HTMLResponse(page, headers=HEADERS | {"Content-Security-Policy": policy})
 
     async def _state(self, request: Request) -> Response:
-        numbers = [request.query_params.get(key, "0") for key in ("since", "results")]
-        if not all(text.isascii() and text.isdigit() and len(text) <= MOST_DIGITS for text in numbers):
-            return refusal(400, "since and results must be whole numbers.")
+        numbers = [request.query_params.get(key, "0") for key in ("since", "results", "applied")]
+        if not all(map(_is_count, numbers)):
+            return refusal(400, "since, results and applied must be whole numbers.")
         self._bench.heard_from(_client(request))
         # Paced here, since browsers slow the timers of a page that is not in front.
         await asyncio.sleep(FRAME_S)
-        since, results = map(int, numbers)
-        return JSONResponse(self._bench.state(_client(request), since, results), headers=HEADERS)
+        return JSONResponse(self._bench.state(_client(request), *map(int, numbers)), headers=HEADERS)
 
     async def _stop(self, request: Request) -> Response:
         self._bench.stop()
@@ -136,7 +135,8 @@ class Server(uvicorn.Server):
 
     async def _download(self, request: Request) -> Response:
         name = request.path_params["name"]
-        if not (make := self._bench.downloads.get(name)):
+        number = request.query_params.get("run", "")
+        if not (make := self._bench.history.download(name, int(number) if _is_count(number) else None)):
             return refusal(404, "There is no such download.")
         if self._bench.busy or self._rendering.locked():  # plotting would compete with a Pi's step timing
             return refusal(409, "The rig is busy. Download this once it is at rest.")
@@ -147,6 +147,10 @@ class Server(uvicorn.Server):
             media_type="application/octet-stream",
             headers=HEADERS | {"Content-Disposition": f'attachment; filename="{name}"'},
         )
+
+
+def _is_count(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) <= MOST_DIGITS
 
 
 def _name_in_url(host: str, bound: str) -> str:

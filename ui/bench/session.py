@@ -7,14 +7,15 @@ import traceback
 from collections.abc import Callable
 from typing import Any, Self
 
-from ...controller import LinkrigError, Rig, Stopped
+from ...controller import LinkrigError, Rig, RigFault, RigFile, Stopped
 from ...controller.notices import LOGGER
 from ...controller.rig import machine_of
 from ...controller.sensors.camera import live_camera
 from ...kinematics.plane import to_complex
 from ..report.scene import reach_deg
-from ..summaries import Section
-from .jobs import Download, Jobs, Work
+from .history import History
+from .jobs import Jobs, Work, along_the_line_mm
+from .page import page_setup
 from .trail import Trail
 
 SILENT_S = 1.5  # without a word from the controlling page, the motion stops
@@ -47,7 +48,9 @@ class Bench:
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         self.trail = Trail(rig.file)
-        self._jobs = Jobs(rig, self._advance, self._publish)
+        self.history = History()
+        self.setup = page_setup(rig, applied=0)
+        self._jobs = Jobs(rig, self._advance, self.history, self._reopen)
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
         self._job: str | None = None
@@ -59,9 +62,6 @@ class Bench:
         self._notices: list[str] = []  # told during the present job
         self._handler = _Notices(self._notice)
         self.stops = 0  # how many there have been
-        self._results = 0  # likewise
-        self._result: dict[str, Any] | None = None
-        self.downloads: dict[str, Download] = {}
         self._closed = threading.Event()
         self._watchdog = threading.Thread(target=self._watch, name="linkrig-watchdog", daemon=True)
         rig.listen(self.trail.add)
@@ -78,6 +78,8 @@ class Bench:
         self._closed.set()
         self._watchdog.join()
         LOGGER.removeHandler(self._handler)
+        if self.setup["applied"]:  # then this rig was opened here
+            self.rig.close()
 
     @property
     def busy(self) -> bool:
@@ -109,17 +111,26 @@ class Bench:
             if not self._job:
                 self._begin("stopping", lambda: None)
 
-    def state(self, client: str, since: int, results: int) -> dict[str, Any]:
-        """What a page is sent: the trail from point `since`, and the result if its count is not `results`."""
+    def state(self, client: str, since: int, results: int, applied: int = 0) -> dict[str, Any]:
+        """What a page is sent, but for what it has: the trail up to point `since`, so many `results`, and the
+        setup after so many calibrations were `applied`.
+        """
+        job = self._job  # first, so that a job that has ended is never sent with an angle from before its end
+        crank_deg = self.rig.crank_deg
+        count = self.history.count
+        recent = self.history.recent() if results != count else []
         return {
-            "job": self._job,
+            "job": job,
             "progress": self._progress,
-            "crank": self.rig.crank_deg,
+            "crank": crank_deg,
+            "along": None if crank_deg is None else along_the_line_mm(self.rig.file, crank_deg),
             "control": self._control(client),
             "message": self._message,
             "trail": self.trail.since(since),
-            "results": self._results,
-            "result": self._result if results != self._results else None,
+            "results": count,
+            "result": recent[0] if recent else None,
+            "recent": recent,
+            "setup": self.setup if applied != self.setup["applied"] else None,
         }
 
     def camera_picture(self) -> bytes | None:
@@ -146,7 +157,7 @@ class Bench:
                 raise Refused("The crank's position is unknown. Home the rig first.")
             self._controller = client
             self._heard = time.monotonic()
-            if name not in ("jog", "inject"):
+            if name not in ("jog", "goto", "inject"):
                 self.trail.clear()
             self._begin(name, work)
 
@@ -217,7 +228,18 @@ class Bench:
     def _advance(self, done: float, total: float) -> None:
         self._progress = done / total if total else None
 
-    def _publish(self, summary: Section, downloads: dict[str, Download]) -> None:
-        self.downloads = downloads
-        self._result = summary.text() | {"downloads": list(downloads)}
-        self._results += 1
+    def _reopen(self, file: RigFile) -> Rig:
+        realtime = machine_of(self.rig).realtime
+        self.rig.close()
+        try:
+            self.rig = Rig.open(file, realtime=realtime)
+        except LinkrigError as error:
+            raise RigFault(
+                f"The rig could not be opened again, so start `linkrig serve` afresh. {error}"
+            ) from None
+        self.trail.clear(file)
+        self.rig.listen(self.trail.add)
+        self.setup = page_setup(self.rig, self.setup["applied"] + 1)
+        if self._stopping:
+            raise Stopped("Stopped on request.")
+        return self.rig

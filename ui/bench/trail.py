@@ -7,6 +7,7 @@ import numpy as np
 
 from ...controller import RigFile
 from ...controller.runlog import Readings
+from ...controller.sensors.camera import live_camera
 from ...controller.sensors.pen import shown_pen
 from ...kinematics.plane import Array, wrap_deg
 from ..report.scene import listed
@@ -29,11 +30,13 @@ class Trail:
         self._last_slot = -1.0
         self._first = 0  # the number of the job's first point
         self._next = 0
+        self._past = np.zeros((2, 0))  # times and commanded angles, for a camera that is late
         self._label = ""  # where the pen's position comes from
 
-    def clear(self) -> None:
-        """Begin a new job, whose times count from its first point."""
+    def clear(self, rig: RigFile | None = None) -> None:
+        """Begin a new job, whose times count from its first point; with another rig file, if one is given."""
         with self._lock:
+            self._rig = rig or self._rig
             self._points.clear()
             self._first = self._next
             self._start_s = None
@@ -43,11 +46,14 @@ class Trail:
         slots = readings["t_s"] // EVERY_S
         kept = np.diff(slots, prepend=self._last_slot) != 0
         self._last_slot = slots[-1]
+        seen_deg = self._as_the_camera_saw_deg(readings)
+        if live_camera(self._rig):  # which is in few of the rows
+            kept |= np.isfinite(readings["x_mm"])
         if not kept.any():
             return
         readings = {name: values[kept] for name, values in readings.items()}
         t_s = readings["t_s"]
-        columns = self._columns(readings)
+        columns = self._columns(readings, seen_deg[kept])
         with self._lock:
             if self._start_s is None:
                 self._start_s = t_s[0]
@@ -68,7 +74,16 @@ class Trail:
             "points": points[max(0, number - oldest) :],
         }
 
-    def _columns(self, readings: Readings) -> list[Array]:
+    def _as_the_camera_saw_deg(self, readings: Readings) -> Array:
+        """The commanded angle at the moment that each row's reading of the pen is of."""
+        camera = live_camera(self._rig)
+        if camera is None:
+            return readings["commanded_deg"]
+        past = np.hstack([self._past, [readings["t_s"], readings["commanded_deg"]]])
+        self._past = past[:, np.abs(past[0] - past[0, -1]) < 2 * camera.delay_s]
+        return np.asarray(np.interp(readings["t_s"] - camera.delay_s, *past))
+
+    def _columns(self, readings: Readings, seen_deg: Array) -> list[Array]:
         """All of a point but its time. Also notes where the pen's position comes from."""
         line = self._rig.line
         crank = readings["commanded_deg"]
@@ -79,6 +94,6 @@ class Trail:
         along = expected_along if seen_along is None else seen_along
         across = expected_across if seen_across is None else seen_across
         x, y = line.place(along, across).T if self._label else (gaps, gaps)
-        off_line = gaps if seen_across is None else np.where(line.covers(crank), seen_across, np.nan)
+        off_line = gaps if seen_across is None else np.where(line.covers(seen_deg), seen_across, np.nan)
         following = wrap_deg(readings.get("crank_deg", gaps) - crank)
         return [crank, x, y, along, off_line, following]

@@ -29,7 +29,7 @@ def analyze(
     from ...controller import InputError, RigFile
     from ...controller.planning.load import load_findings
     from ...controller.rigfile.template import rig_text
-    from ..summaries import analysis_summary
+    from ..summaries.analysis import analysis_summary
     from ..terminal import show, show_json, warn
 
     if tolerance is not None and slope is not None:

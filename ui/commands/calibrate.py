@@ -66,7 +66,7 @@ def calibrate(
     from ...calibration.taking_readings import ask_at_stops, sweep
     from ...controller import InputError, RigFile
     from ...controller.rigfile.validation import channels_of, unknown
-    from ..summaries import calibration_summary
+    from ..summaries.calibration import calibration_summary
     from ..terminal import progress_bar, show, show_json, warn
 
     rig_file = RigFile.load(rig)
@@ -95,14 +95,22 @@ def calibrate(
         from ..report.figures import calibration_section
         from ..report.html import write_report
 
-        write_report(report, rig_file, [calibration_section(rig_file, found)])
+        with_figures = calibration_section(rig_file, found)
+        with_figures.next_steps.insert(0, _keeping(out))
+        write_report(report, rig_file, [with_figures])
     if json:
         warn(found.notes)
         show_json(found.to_dict())
     else:
         section = calibration_summary(rig_file, found)
-        section.facts.append(("calibrated rig file", str(out) if out else "not written; name one with -o"))
+        section.next_steps.insert(0, _keeping(out))
         show(section)
+
+
+def _keeping(out: Path | None) -> str:
+    if out is None:
+        return "The calibrated rig file was not written. Name one with -o."
+    return f"Use {out} from now on, so that plans suit the linkage as it is built."
 
 
 def _parse_fix(text: str) -> tuple[str, float | None]:

@@ -54,8 +54,8 @@ def track(
     from ...calibration.readers.film import tracked
     from ...controller import InputError
     from ...controller.files import write_bytes, write_text
+    from ..summaries.track import track_csv, track_json, track_summary
     from ..terminal import progress_bar, show, show_json, warn
-    from ..track_summary import track_csv, track_json, track_summary
 
     check_outputs([out, picture], [film])
     if picture and picture.suffix.lower() not in PICTURES:

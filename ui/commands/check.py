@@ -62,7 +62,7 @@ def check(
     from ...controller import RigFile
     from ...controller.files import write_text
     from ...hil.verdict import limits_of
-    from ..summaries import check_summary
+    from ..summaries.check import check_summary
     from ..terminal import progress_bar, show, show_json, warn
 
     rig_file = RigFile.load(rig)

@@ -28,7 +28,7 @@ def compare(
     """Rank linkages of equal size by the longest line that a motor can drive."""
     from ... import kinematics
     from ...kinematics.analysis.summary import ranked
-    from ..summaries import ranking_summary
+    from ..summaries.analysis import ranking_summary
     from ..terminal import show, show_json
 
     names = rigs or list(kinematics.PRESETS)

@@ -9,7 +9,7 @@ from .options import Force, Json, Report, check_new, check_outputs, output, writ
 
 if TYPE_CHECKING:
     from ...kinematics import Line
-    from ..summaries import Rows
+    from ..summaries.section import Rows
 
 SPARE = 1.25  # a drawing that uses its whole tolerance is reported against this much of it
 
@@ -64,7 +64,7 @@ def design(
     from ...controller.rigfile.linkage_table import linkage_table
     from ...controller.rigfile.template import rig_text
     from ...kinematics.analysis.play import with_play
-    from ..summaries import design_summary
+    from ..summaries.analysis import design_summary
     from ..terminal import show, show_json
 
     check_outputs([out, report], [pen_for])

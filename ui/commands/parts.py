@@ -46,5 +46,5 @@ def parts(
         warn(summary.notes)
         show_json(kit_json(kit) | {"files": [str(path) for path in files]})
     else:
-        summary.facts.append(("written", f"{len(files)} files in {out}. Start with {page}."))
+        summary.next_steps.append(f"Open {page}, which goes with the {len(files) - 1} other files in {out}.")
         show(summary)

@@ -49,7 +49,7 @@ def run(
 ) -> None:
     """Home, go to the motion's start, move, and log the readings."""
     from ...controller import RigFault, RigFile
-    from ..summaries import run_summary
+    from ..summaries.run import run_summary
     from ..terminal import progress_bar, show, show_json, warn
 
     rig_file = RigFile.load(rig)

@@ -5,7 +5,7 @@ from typing import Any
 from ...parts.bill import line_width_mm, rig_file_lines, to_buy
 from ...parts.kit import Kit, Piece, Pin
 from ...parts.outlines import size_mm
-from ..summaries import Rows, Section
+from ..summaries.section import Rows, Section
 from .assembly_drawings import part_drawing, plan_drawing, stack_drawing
 
 STEPS = (
@@ -28,13 +28,10 @@ def kit_summary(kit: Kit) -> Section:
     low, high = kit.travel_deg
     travel = "a full turn" if high - low >= 360 else f"{low:.1f} to {high:.1f} deg"
     play = "bearings" if kit.options.bearing else f"{kit.options.clearance:g} mm of clearance"
-    facts: Rows = [
-        (
-            "line width",
-            f"up to {line_width_mm(kit):.2f} mm with {play}; {kit.rig.line.width_mm:.2f} mm with no play",
-        ),
-        ("nothing collides over", travel),
-    ]
+    verdict = (
+        f"Nothing collides over {travel}. With {play}, the line will be up to {line_width_mm(kit):.2f} mm "
+        f"wide; with no play it would be {kit.rig.line.width_mm:.2f}."
+    )
     lowest = min(kit.layers.values())
     rows: Rows = []
     for part in (kit.frame, *kit.bars):
@@ -51,13 +48,13 @@ def kit_summary(kit: Kit) -> Section:
         notes.append(
             f"That can be wider than line.tolerance = {tolerance:g}. Less --clearance, or a --bearing, helps."
         )
-    return Section("The linkage, at home", facts, [(("part", "layer", "size"), rows)], notes)
+    return Section("The linkage", [], [(("part", "layer", "size"), rows)], notes, verdict)
 
 
 def assembly_sections(kit: Kit) -> list[Section]:
     """The whole page."""
     overview = kit_summary(kit)
-    overview.figures = [("From the front, with the distances between pins in mm", plan_drawing(kit))]
+    overview.figures = [("At home, from the front, with the distances between pins in mm", plan_drawing(kit))]
     drawings = [(part.name, part_drawing(part)) for part in (kit.frame, *kit.bars)]
     stacks: Rows = [(pin.joint, _screw(kit, pin), ", ".join(map(_piece, pin.pieces))) for pin in kit.pins]
     joints = Section(
@@ -81,9 +78,7 @@ def assembly_sections(kit: Kit) -> list[Section]:
         Section("What to buy", tables=[(("count", "what"), buy)]),
         Section("The parts", figures=drawings),
         joints,
-        Section(
-            "Put it together", tables=[(("step", ""), [(str(n), step) for n, step in enumerate(STEPS, 1)])]
-        ),
+        Section("Put it together", next_steps=list(STEPS)),
         in_rig_file,
     ]
 

@@ -7,11 +7,15 @@ import numpy as np
 
 from ...controller import RigFile, Run, Schedule
 from ...controller.runlog import Readings
+from ...controller.sensors.camera import live_camera
 from ...controller.sensors.pen import shown_pen, windowed_speed
 from ...kinematics import Line, coupler_curve
 from ...kinematics.analysis.play import width_with_play_mm
 from ...kinematics.plane import Array, wrap_deg
-from ..summaries import Section, calibration_summary, check_summary, run_summary
+from ..summaries.calibration import calibration_summary
+from ..summaries.check import check_summary
+from ..summaries.run import run_summary
+from ..summaries.section import Section
 from .player import UNTIMED_S, player, working_range_player
 from .plots import FAINT, LINE_POINTS, MEASURED, PREDICTED, Series, chart, drawing
 from .scene import reach_deg
@@ -45,7 +49,10 @@ def plan_section(rig: RigFile, schedule: Schedule, steps: int) -> Section:
         times.append(chunk.t_s[::stride].copy())
         positions.append(chunk.step[::stride].copy())
     commanded_deg = rig.home_deg + np.concatenate(positions) * rig.settings.motor.step_deg
-    section = Section("Plan", [("steps", str(steps)), ("duration", f"{schedule.duration_s:.3f} s")])
+    verdict = f"The motion keeps within all limits. It takes {schedule.duration_s:.3f} s and {steps:,} steps."
+    section = Section(
+        "Plan", verdict=verdict, tone="pass", next_steps=["To make it, give the same to `linkrig run`."]
+    )
     return _with_motion(section, rig, {"t_s": np.concatenate(times), "commanded_deg": commanded_deg})
 
 
@@ -82,9 +89,13 @@ def calibration_section(rig: RigFile, found: "Calibration") -> Section:
         *seen_deviations,
     ]
     section = calibration_summary(rig, found)
+    changes = {change.dimension: change.change_mm for change in found.advice[:1]}
+    if not changes and found.advice_pair:
+        changes = found.advice_pair.changes_mm
     section.figures = [
-        _path_figure("The pen's path", paths),
+        ("The change that would help most" if changes else "The linkage, as built", drawing(built, changes)),
         _deviation_figure(deviations),
+        _path_figure("The pen's path", paths),
         *_residual_figures(misfits, built),
     ]
     return section
@@ -99,13 +110,11 @@ def with_geometry(section: Section, line: Line) -> Section:
     ]
     curves.append(_path("the line", linkage.pen(np.linspace(*line.crank_deg, LINE_POINTS)), MEASURED))
     deg = reach_deg(line)
-    transmission = Series("", deg, linkage.pose(deg).transmission_deg, PREDICTED)
+    transmission = Series("between coupler and rocker", deg, linkage.pose(deg).transmission_deg, PREDICTED)
     section.player = working_range_player(line)
     section.figures += [
         _path_figure("Every path that the pen can draw", curves),
-        _deviation_figure(
-            [_deviation("", line, PREDICTED)], band=max(width_with_play_mm(line), LEAST_BAND_MM) / 2
-        ),
+        _deviation_figure([_deviation("as drawn", line, PREDICTED)], _with_play(line)),
         ("Transmission angle", chart("crank (deg)", "deg", [transmission], zero=True)),
     ]
     return section
@@ -116,6 +125,12 @@ def with_comparison(section: Section, lines: dict[str, Line]) -> Section:
     section.figures.append(_deviation_figure([_deviation(name, line, None) for name, line in lines.items()]))
     section.figures += [(name, drawing(line)) for name, line in lines.items()]
     return section
+
+
+def _with_play(line: Line) -> tuple[str, float]:
+    return "with the rig file's play" if line.linkage.play else "its width", max(
+        width_with_play_mm(line), LEAST_BAND_MM
+    ) / 2
 
 
 def _stride(rows: int) -> int:
@@ -135,7 +150,7 @@ def _deviation(label: str, line: Line, colour: str | None, style: str = "-") -> 
     return Series(label, along, across, colour, style)
 
 
-def _deviation_figure(series: list[Series], band: float | None = None) -> Figure:
+def _deviation_figure(series: list[Series], band: tuple[str, float] | None = None) -> Figure:
     return "Deviation from the line, magnified", chart("along (mm)", "across (mm)", series, band=band)
 
 
@@ -149,6 +164,8 @@ def _with_motion(section: Section, rig: RigFile, readings: Readings) -> Section:
         return section
 
     crank = readings[crank_column]
+    if "t_s" in readings and (camera := live_camera(rig)):
+        readings = readings | _on_time(readings, camera.delay_s)
     t_s = readings.get("t_s", np.linspace(0, UNTIMED_S, len(crank)))
     expected_along, _ = line.project(rig.linkage.pose(crank, nearest=True).pen)
     seen_along, seen_across, label = shown_pen(rig, readings)
@@ -161,7 +178,8 @@ def _with_motion(section: Section, rig: RigFile, readings: Readings) -> Section:
         deviations.append(Series(label, along[on_line], seen_across[on_line], MEASURED, "."))
 
     section.player = player(line, t_s, crank, trail)
-    band = (rig.settings.line.tolerance or line.width_mm) / 2
+    tolerance = rig.settings.line.tolerance
+    band = ("line.tolerance", tolerance / 2) if tolerance else ("width as drawn", line.width_mm / 2)
     section.figures.append(_deviation_figure(deviations, band))
     if "t_s" in readings:
         section.figures.append(_speed_figure(t_s, expected_along, seen_along, label))
@@ -169,6 +187,17 @@ def _with_motion(section: Section, rig: RigFile, readings: Readings) -> Section:
         error_deg = wrap_deg(readings["crank_deg"] - crank)
         section.figures.append(_following_figure(t_s, error_deg, rig.settings.limits.following))
     return section
+
+
+def _on_time(readings: Readings, delay_s: float) -> Readings:
+    """A late camera's columns, each reading moved to the row that it is of."""
+    rows = np.searchsorted(readings["t_s"], readings["t_s"] - delay_s)
+    moved = {}
+    for column in readings.keys() & {"x_mm", "y_mm"}:
+        seen = np.isfinite(readings[column]) & (rows > 0)
+        moved[column] = np.full(len(rows), np.nan)
+        moved[column][rows[seen]] = readings[column][seen]
+    return moved
 
 
 def _placed_rows(readings: Readings, crank_column: str) -> Readings:

@@ -1,6 +1,7 @@
 """The HTML report: one file that needs nothing else."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ from markupsafe import Markup
 
 from ...controller import RigFile
 from ...controller.files import PathLike, write_text
-from ..summaries import Section
+from ..asked import COMMAND_LINE
+from ..summaries.section import Section
 
 SHARED_STYLE = "report/static/base.css"
 SHARED_SCRIPT = "report/static/linkage.js"
@@ -41,16 +43,21 @@ def title_of(rig: RigFile) -> str:
     return rig.settings.name or Path(rig.name).name
 
 
-def render_report(rig: RigFile | str, sections: Sequence[Section]) -> str:
-    """The page's text. `rig` may be a plain title, for a report that is about no single rig."""
+def render_report(rig: RigFile | str, sections: Sequence[Section], asked: str = "") -> str:
+    """The page's text. `rig` may be a plain title, for a report that is about no single rig.
+
+    `asked` says what was asked for; by default it is the command line.
+    """
     title = rig if isinstance(rig, str) else title_of(rig)
     notes = "" if isinstance(rig, str) else rig.settings.notes
     return render(
         "report/templates/report.html",
-        styles=[],
+        styles=["report/static/report.css"],
         scripts=["report/static/report.js"],
         title=title,
         notes=notes,
+        asked=(asked or COMMAND_LINE.get()).encode(errors="replace").decode(),
+        date=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
         sections=sections,
         tones=TONES,
     )

@@ -32,5 +32,11 @@ def player(line: Line, t_s: Array, crank_deg: Array, trail: Array | None = None)
         "scene": scene(line),
         "t": listed(t_s[shown] - t_s[0], decimals=4),
         "crank": listed(crank_deg[shown]),
-        "trail": [] if trail is None else listed(trail[shown]),
+        "trail": [] if trail is None else listed(_seen(trail[:frames])),
     }
+
+
+def _seen(trail: Array) -> Array:
+    """Thinned only once its gaps are out, since a camera is missing from most rows."""
+    seen = trail[np.isfinite(trail).all(axis=1)]
+    return np.asarray(seen[:: len(seen) // MAX_FRAMES + 1])

@@ -3,16 +3,18 @@
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...kinematics import Line
+from ...kinematics.analysis.tolerance import moved_joint
 from ...kinematics.linkages.base import chain_of, guides_of
 from ...kinematics.plane import Array
 from .scene import reach_deg
@@ -21,13 +23,15 @@ PREDICTED = "#1f6fd0"
 MEASURED = "#d95f02"
 FAINT = "#8794a6"
 INK = "#1b2430"
+ADVICE = "#8a1f9c"
 BAND = "#e8f1fb"
 GRID = "#e6eaf0"
-CHART_INCHES = (6.0, 3.4)
+CHART_INCHES = (5.0, 3.0)  # small, so that its text can still be read on a phone
 DRAWING_INCHES = (3.6, 2.8)
+ARROW_POINTS = 30
 MAX_POINTS = 1500  # in a series; more would only make the file larger
 LINE_POINTS = 61  # for the nearly straight part of a path
-MAX_LEGEND_COLUMNS = 4
+MAX_LEGEND_COLUMNS = 3
 _EXCESS_DECIMALS = re.compile(r"(?<=\.\d\d)\d{4}(?=\s)")  # matplotlib writes six, and two are ample
 
 
@@ -46,19 +50,19 @@ def chart(
     y_label: str,
     series: Sequence[Series],
     *,
-    band: float | None = None,
+    band: tuple[str, float] | None = None,
     equal: bool = False,
     zero: bool = False,
 ) -> str:
     """The SVG of some series on one pair of axes.
 
-    `band` shades plus and minus that much about zero, `equal` gives both axes one scale, and `zero` keeps
-    the x axis in view.
+    `band` is a label, and how much to shade on each side of zero. `equal` gives both axes one scale, and
+    `zero` keeps the x axis in view.
     """
     figure, axes = _new_figure(CHART_INCHES)
-    lines = [_plot(axes, each) for each in series]
-    if band:
-        axes.axhspan(-band, band, color=BAND, zorder=0)
+    keys: list[tuple[Artist, str]] = [(_plot(axes, each), each.label) for each in series]
+    if band and band[1]:
+        keys.append((axes.axhspan(-band[1], band[1], color=BAND, zorder=0), band[0]))
     if zero:
         axes.axhline(0, color=FAINT, linewidth=0.6)
     axes.set(xlabel=x_label, ylabel=y_label)
@@ -67,19 +71,20 @@ def chart(
     axes.ticklabel_format(useOffset=False)
     if equal:
         axes.set_aspect("equal", "datalim")
-    if len(series) > 1:
-        _add_legend(figure, lines, series)
+    _add_legend(figure, [key for key in keys if key[1]])
     return _svg(figure)
 
 
-def drawing(line: Line) -> str:
-    """The SVG of the linkage a third of the way along its line, over its pen's path."""
-    figure, axes = _new_figure(DRAWING_INCHES)
+def drawing(line: Line, changes_mm: Mapping[str, float] | None = None, *, legend: bool = True) -> str:
+    """The SVG of the linkage a third of the way along its line, with an arrow for each changed dimension."""
+    figure, axes = _new_figure(CHART_INCHES if legend else DRAWING_INCHES)
     linkage = line.linkage
     start_deg, end_deg = line.crank_deg
-    axes.plot(*linkage.pen(reach_deg(line)).T, color=PREDICTED, linewidth=0.8)
-    axes.plot(*linkage.pen(np.linspace(start_deg, end_deg, LINE_POINTS)).T, color=MEASURED, linewidth=2.5)
-    joints = linkage.pose(start_deg + (end_deg - start_deg) / 3).joints
+    (path,) = axes.plot(*linkage.pen(reach_deg(line)).T, color=PREDICTED, linewidth=0.8)
+    on_line = linkage.pen(np.linspace(start_deg, end_deg, LINE_POINTS))
+    (straight,) = axes.plot(*on_line.T, color=MEASURED, linewidth=2.5)
+    crank_deg = start_deg + (end_deg - start_deg) / 3
+    joints = linkage.pose(crank_deg).joints
     for guide in guides_of(linkage):
         axes.plot(*np.array([joints[name] for name in guide]).T, color=FAINT, linewidth=1)
     pen_joint = chain_of(linkage).pen
@@ -93,10 +98,33 @@ def drawing(line: Line) -> str:
         axes.plot(x, y, marker, markeredgecolor=INK, markerfacecolor=fill, markersize=size)
         if name != "platform" and (name != "pen" or name == pen_joint):
             axes.annotate(name, (x, y), xytext=(6, 5), textcoords="offset points", fontsize=9)
+    for dimension, change_mm in (changes_mm or {}).items():
+        if moved := moved_joint(linkage, dimension, crank_deg):
+            _arrow(
+                axes,
+                joints[moved[0]],
+                math.copysign(1, change_mm) * moved[1],
+                f"{dimension} {change_mm:+.2f} mm",
+            )
+    if legend:
+        _add_legend(figure, [(path, "the pen's path"), (straight, "the line")])
     axes.set_aspect("equal", "datalim")
     axes.margins(0.1)
     axes.set_axis_off()
     return _svg(figure)
+
+
+def _arrow(axes: Axes, at: Array, way: complex, label: str) -> None:
+    """From a joint, the way that it is to go. Its length says nothing."""
+    style = {"arrowstyle": "<|-", "color": ADVICE, "linewidth": 2, "shrinkA": 0, "shrinkB": 3}
+    tip = ARROW_POINTS * way
+    axes.annotate("", tuple(at), (tip.real, tip.imag), textcoords="offset points", arrowprops=style, zorder=5)
+    side = "left" if way.real >= 0 else "right"
+    beside = (tip.real + (4 if side == "left" else -4), tip.imag - 9)
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+    axes.annotate(
+        label, tuple(at), beside, textcoords="offset points", ha=side, color=ADVICE, weight="bold", bbox=box
+    )
 
 
 def _new_figure(inches: tuple[float, float]) -> tuple[Figure, Axes]:
@@ -127,14 +155,15 @@ def _thinned(series: Series) -> tuple[Array, Array]:
     return x[kept], y[kept]
 
 
-def _add_legend(figure: Figure, lines: list[Line2D], series: Sequence[Series]) -> None:
+def _add_legend(figure: Figure, keys: list[tuple[Artist, str]]) -> None:
     legend = figure.legend(
-        [line for line, each in zip(lines, series) if each.label],
-        [each.label for each in series if each.label],
+        *zip(*keys),
         loc="outside upper right",
-        ncols=min(MAX_LEGEND_COLUMNS, len(series)),
+        ncols=min(MAX_LEGEND_COLUMNS, len(keys)),
         frameon=False,
         fontsize=9,
+        markerscale=2.5,
+        columnspacing=1.2,
     )
     for text in legend.get_texts():
         text.set_parse_math(False)  # a label may be a file's name, with $ in it

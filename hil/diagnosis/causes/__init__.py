@@ -32,3 +32,8 @@ CAUSES: tuple[CauseKind, ...] = (
     StrayReadings(),
     Jam(),
 )
+
+
+def cause_in_words(name: str) -> str:
+    """For people."""
+    return next((kind.in_words for kind in CAUSES if kind.name == name), "No known fault")

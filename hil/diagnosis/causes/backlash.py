@@ -23,6 +23,7 @@ class Backlash(CauseKind):
     """`size` is in degrees of crank."""
 
     name = "backlash"
+    in_words = "Backlash in the drive"
     default_size = 2.0
     mimics_slip = True
 

@@ -19,6 +19,7 @@ class CauseKind(SimulatedFault):
     Beside the methods of SimulatedFault, a cause overrides whichever of these three suit it.
     """
 
+    in_words: ClassVar[str]  # its name, for people
     moves_crank: ClassVar[bool] = False  # the position is lost, so the rig must be homed again
     mimics_slip: ClassVar[bool] = False  # it can look like that, though the position holds
     on_bench_page: ClassVar[bool] = True

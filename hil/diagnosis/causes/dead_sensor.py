@@ -28,6 +28,7 @@ class DeadSensor(CauseKind):
     """The size that is reported is the time for which it was dead."""
 
     name = "dead_sensor"
+    in_words = "A dead sensor"
     bench_page_at_s = 2.0
 
     def problem(self, truth: Truth, fault: Fault) -> str | None:

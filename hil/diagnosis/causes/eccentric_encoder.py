@@ -22,6 +22,7 @@ class EccentricEncoder(CauseKind):
     """`size` is the largest error, in degrees."""
 
     name = "eccentric_encoder"
+    in_words = "An off-centre encoder"
     default_size = 1.5
 
     def problem(self, truth: Truth, fault: Fault) -> str | None:

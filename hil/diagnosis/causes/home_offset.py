@@ -22,6 +22,7 @@ class HomeOffset(CauseKind):
     """`size` is the crank's true angle at home less `home.crank`, in degrees."""
 
     name = "home_offset"
+    in_words = "The crank was not at home"
     default_size = 10.0
     moves_crank = True
 

@@ -25,6 +25,7 @@ class HubSlip(CauseKind):
     """`size` is in degrees."""
 
     name = "hub_slip"
+    in_words = "A slipping hub"
     default_size = 3.0
     sudden = True
     moves_crank = True

@@ -10,6 +10,7 @@ class Jam(CauseKind):
     """`size` is the added friction in N m, and `duration` its time."""
 
     name = "jam"
+    in_words = "A jam"
     default_size = 2.0
     sudden = True
     on_bench_page = False

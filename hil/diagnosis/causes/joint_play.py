@@ -26,6 +26,7 @@ class JointPlay(CauseKind):
     """`size` is the play at each pin, in mm."""
 
     name = "joint_play"
+    in_words = "Loose joints"
     default_size = 0.2
     mimics_slip = True
     on_emulator = False

@@ -22,6 +22,7 @@ class LinkLength(CauseKind):
     """`size` is in mm, and `link` names the dimension."""
 
     name = "link_length"
+    in_words = "A bar of the wrong length"
     default_size = 1.0
     mimics_slip = True
     on_bench_page = False

@@ -28,6 +28,7 @@ class LostSteps(CauseKind):
     """`size` is in full steps."""
 
     name = "lost_steps"
+    in_words = "Lost steps"
     default_size = 4.0
     sudden = True
     moves_crank = True

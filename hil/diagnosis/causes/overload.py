@@ -34,6 +34,7 @@ class Overload(CauseKind):
     """`size` is the share of the motor's torque that the load takes. Injecting it weakens the motor."""
 
     name = "overload"
+    in_words = "An overloaded motor"
     default_size = 0.9
     on_emulator = False
 

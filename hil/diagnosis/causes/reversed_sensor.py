@@ -19,6 +19,7 @@ class ReversedSensor(CauseKind):
     """It has no size."""
 
     name = "reversed_sensor"
+    in_words = "A sensor that counts backwards"
 
     def problem(self, truth: Truth, fault: Fault) -> str | None:
         return missing_sensor(truth, fault)

@@ -12,6 +12,7 @@ class StrayReadings(CauseKind):
     """`size` is how far off a wild value is, in the channel's unit."""
 
     name = "stray_readings"
+    in_words = "Stray readings"
     default_size = 10.0
     on_emulator = False
 

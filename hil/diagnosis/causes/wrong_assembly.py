@@ -22,6 +22,7 @@ class WrongAssembly(CauseKind):
     """It has no size."""
 
     name = "wrong_assembly"
+    in_words = "Assembled the other way round"
     mimics_slip = True
     on_bench_page = False
 

@@ -29,6 +29,7 @@ class WrongStepScale(CauseKind):
     """`size` is the ratio of the crank's turn to the commanded one."""
 
     name = "wrong_step_scale"
+    in_words = "A wrong step size"
     default_size = 1.02
 
     def problem(self, truth: Truth, fault: Fault) -> str | None:

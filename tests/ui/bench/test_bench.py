@@ -130,7 +130,10 @@ def test_requests_pass_the_command_lines_limits(stack, patient):
         ("stroke", b'{"from": 0, "to": 120, "speed": NaN}', 400, "must be a number"),
         ("stroke", b"[", 400, "JSON object"),
         ("jog", {"deg": 720}, 400, "at most 30"),
-        ("spin", {}, 400, "no command"),
+        ("dance", {}, 400, "no command"),
+        ("spin", {"rpm": 9000, "turns": 1}, 400, "max_speed"),
+        ("goto", {"along": 500}, 400, "500"),
+        ("apply", {}, 400, "Calibrate first"),
         ("home", b" " * 3000, 413, "2048 bytes"),
     ]:
         reply = served.ask(f"/api/command/{name}", values)
@@ -211,7 +214,7 @@ def test_on_a_laptop_jog_calibrate_and_see_a_fault_named(stack, patient, browser
     page = opened(browser, served)
     page.get_by_label("Jog 10 degrees").click()
     expect(page.locator("#crank")).to_have_text("100.0°")
-    page.get_by_role("button", name="Calibrate").click()
+    page.get_by_role("button", name="Calibrate", exact=True).click()
     expect(page.locator("#message")).to_contain_text("Calibrated")
     for name in ("report.html", "calibrated.toml"):
         with page.expect_download() as download:
@@ -219,11 +222,79 @@ def test_on_a_laptop_jog_calibrate_and_see_a_fault_named(stack, patient, browser
     assert tomllib.loads(Path(download.value.path()).read_text())["linkage"]["crank"] == pytest.approx(
         30.3, abs=0.02
     )
+    page.get_by_label("Simulate a fault").select_option(label="Lost steps")
     page.get_by_role("button", name="Inject").click()
     expect(page.locator("#message")).to_contain_text("now has a fault")
-    page.get_by_role("button", name="Check").click()
+    page.get_by_role("button", name="Check", exact=True).click()
     expect(page.locator("#result")).to_contain_text("lost 4 full steps at 2.0")
     expect(page.locator("#state")).to_have_text("Not homed")
+    assert page.problems == []
+
+
+def test_go_to_click_the_line_jog_in_mm_spin_and_look_back(stack, patient, browser):
+    served = Served(stack, realtime=False)
+    page = opened(browser, served, width=1366, height=768)
+
+    def pen_comes_to(mm, within=0.1):
+        wait_for(lambda: abs(served.rig.file.line.along_mm(served.rig.crank_deg) - mm) < within)
+        wait_for(lambda: not served.bench.busy)
+        expect(page.locator("#along")).to_have_text(re.compile(rf"^({mm - 1}|{mm})\."))
+        expect(page.locator("#state")).to_have_text("Ready")
+
+    page.get_by_label("Place on the line").fill("30")
+    page.get_by_role("button", name="Go to").click()
+    pen_comes_to(30)
+    page.get_by_label("Jog -10 mm").click()
+    pen_comes_to(20)
+    line = page.locator("#linkage .ideal").bounding_box()
+    page.mouse.click(line["x"] + line["width"] / 2, line["y"] + line["height"] / 2)
+    pen_comes_to(60, within=0.7)
+
+    routine = page.locator("#banner").evaluate("banner => getComputedStyle(banner).backgroundColor")
+    page.get_by_label("Place on the line").fill("300")
+    page.get_by_role("button", name="Go to").click()
+    expect(page.locator("#kind")).to_have_text("Refused:")
+    expect(page.locator("#banner")).not_to_have_css("background-color", routine)
+
+    page.get_by_role("button", name="Run stroke").click()
+    expect(page.locator("#message")).to_have_text("The stroke is done.")
+    page.get_by_role("button", name="Spin", exact=True).click()
+    expect(page.locator("#message")).to_have_text("The spin is done.")
+    expect(page.locator("#result .verdict")).to_be_in_viewport(ratio=1)
+    page.locator("#recent").get_by_role("button", name="Stroke").click()
+    expect(page.locator("#result")).to_contain_text("from 0 to 120 mm at 40 mm/s")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="run.csv").click()
+    assert "# motion: Stroke" in Path(download.value.path()).read_text()
+
+    page.get_by_role("button", name="Home").click()
+    expect(page.locator("#message")).to_have_text("At home.")
+    expect(page.locator("#crank")).to_have_text("90.0°")
+    assert page.locator("#linkage .joint-name").all_text_contents() == ["O", "A", "Q", "B", "pen"]
+    assert page.evaluate("document.documentElement.scrollHeight") <= 768 and page.problems == []
+
+
+def test_a_calibration_is_applied_on_the_spot_and_its_chart_has_no_chords(stack, patient, browser):
+    built = {"linkage": {"crank": 30.4}, "crank_zero": 1.0}
+    served = Served(stack, realtime=False, sensors={"pen": rigs.CAMERA}, sim=built)
+    page = opened(browser, served, width=1366, height=768)
+    page.get_by_role("button", name="Calibrate", exact=True).click()
+    expect(page.locator("#message")).to_contain_text("Calibrated")
+    drawn = page.locator("#deviation .measured").get_attribute("d")
+    steps = [abs(float(b) - float(a)) for a, b in re.findall(r"([\d.]+) [\d.-]+(?=L([\d.]+))", drawn)]
+    assert len(steps) > 100 and max(steps) < 10  # pixels
+
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#message")).to_contain_text("Applied")
+    before, after = map(float, re.findall(r"\d\.\d+", page.locator("#result .verdict").inner_text()))
+    assert before > 0.5 and after < 0.06
+    assert served.bench.rig.file.linkage.crank == pytest.approx(30.4, abs=0.02)
+    expect(page.locator("#crank")).to_have_text("91.0°")
+    expect(page.get_by_label("To, mm")).not_to_have_value("120")
+    page.locator("#recent").get_by_role("button").last.click()
+    expect(page.get_by_role("button", name="Apply")).to_have_count(0)
+    page.get_by_role("button", name="Check", exact=True).click()
+    expect(page.locator("#message")).to_have_text("The check passed.")
     assert page.problems == []
 
 

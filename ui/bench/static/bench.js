@@ -1,37 +1,39 @@
-// The bench page. Everything that comes from the rig is set as text, never as markup.
+// The bench page: its commands, and the rig's state and motion.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
-const setup = JSON.parse(byId("setup").textContent);
 const token = new URLSearchParams(location.search).get("token");
 const client = [...crypto.getRandomValues(new Uint32Array(3))].join("-");
 const address = (path, more = {}) => `/api/${path}?${new URLSearchParams({ token, client, ...more })}`;
-const view = drawLinkage(byId("linkage"), setup.scene);
-const JOBS = { home: "Homing", jog: "Jogging", stroke: "Running", calibrate: "Calibrating", check: "Checking", stopping: "Stopping" };
-const TONES = { pass: "pass", PASSED: "pass", FAIL: "fail", FAILED: "fail", "NOT MEASURED": "fail" };
+const JOBS = {
+  home: "Homing", jog: "Jogging", goto: "Moving", stroke: "Running", spin: "Spinning",
+  calibrate: "Calibrating", apply: "Applying", check: "Checking", stopping: "Stopping",
+};
 const CONTROL = {
   yours: "This page is in control.",
   taken: "Another page is in control. You can watch, and stop.",
   free: "No page is in control yet.",
 };
+// For each kind of message: the word in front of it, and its look.
+const MESSAGES = { "": ["", "routine"], refused: ["Refused:", "tone-warn"], fail: ["Fault:", "tone-fail"] };
 const MOST_POINTS = 2000; // as many as the server keeps
 const LEAST_CHART_S = 3;
+const BREAK_S = 0.3; // points that are further apart in time are not joined
+const BREAK_SHARE = 0.15; // nor are those that are further apart than this much of the line
 const TIMEOUT_MS = 2000;
 const RETRY_MS = 500;
 const CAMERA_MS = 250;
 // The places in a point of the trail.
 const [TIME, CRANK, X, Y, ALONG, ACROSS, FOLLOWING] = [0, 1, 2, 3, 4, 5, 6];
 
+let setup = null; // the linkage and its limits
+let view = null;
 let state = null; // the server's latest, or null without a connection
 let points = [];
 let first = 0; // the number of the first point of the job that `points` are from
 let next = 0; // the number of the point to ask for
 let results = 0; // how many the server had when it last answered
-let complaint = null; // why the last request failed
-
-function add(parent, tag, text = "", className = "") {
-  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text, className }));
-}
+let complaint = null; // the message for the last request, if that failed
 
 function setText(id, text, className) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
@@ -42,39 +44,55 @@ async function post(path, values = {}) {
   complaint = null;
   try {
     const reply = await fetch(address(path), { method: "POST", body: JSON.stringify(values) });
-    if (!reply.ok) complaint = (await reply.json()).error;
+    if (!reply.ok) complaint = { tone: "refused", text: (await reply.json()).error };
   } catch {
-    complaint = "That did not reach the rig. If it is still moving, cut the motor's power.";
+    complaint = { tone: "fail", text: "That did not reach the rig. If it is still moving, cut the motor's power." };
   }
+}
+
+function valuesOf(button) {
+  if (button.dataset.unit) return { [button.dataset.unit]: +button.dataset.size };
+  const fields = button.form ? [...button.form.querySelectorAll("[name]")] : [];
+  return Object.fromEntries(fields.map((field) => [field.name, field.type === "number" ? +field.value : field.value]));
 }
 
 function command(button) {
   if (button.getAttribute("aria-disabled") === "true") return;
   const name = button.dataset.command;
-  const form = byId("stroke").elements;
   const question = `Turn the crank to ${setup.home}° by hand. Is it there?`;
   if (name === "home" && setup.byHand && state.crank === null && !confirm(question)) return;
-  post(`command/${name}`, {
-    jog: () => ({ deg: +button.dataset.deg }),
-    stroke: () => ({ from: +form.from.value, to: +form.to.value, speed: +form.speed.value }),
-    inject: () => ({ cause: byId("cause").value }),
-  }[name]?.());
+  post(`command/${name}`, valuesOf(button));
+}
+
+function goToClick(event) {
+  const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(view.group.getScreenCTM().inverse());
+  const [[x0, y0], [x1, y1]] = setup.scene.line;
+  const along = ((at.x - x0) * (x1 - x0) + (at.y - y0) * (y1 - y0)) / Math.hypot(x1 - x0, y1 - y0);
+  const field = document.querySelector("[name=along]");
+  field.value = Math.min(Math.max(+along.toFixed(1), 0), setup.length);
+  post("command/goto", { along: +field.value });
+}
+
+// At first, and again whenever a calibration has been applied.
+function useSetup(fresh) {
+  const to = document.querySelector("[name=to]");
+  if (setup && +to.value === setup.length) to.value = fresh.length;
+  setup = fresh;
+  view = drawLinkage(byId("linkage"), setup.scene);
+  const target = { class: "target", d: pathThrough(setup.scene.line), "stroke-width": 22, "vector-effect": "non-scaling-stroke" };
+  svgElement(view.group, "path", target).onclick = goToClick;
+  byId("calibrated").hidden = !setup.applied;
 }
 
 function isHomed() {
   return state !== null && state.crank !== null;
 }
 
-function showState() {
-  if (state.job) setText("state", JOBS[state.job] ?? "Busy", "pill busy");
-  else if (isHomed()) setText("state", "Ready", "pill ready");
-  else setText("state", "Not homed", "pill");
-}
-
-function showMessage() {
-  if (complaint) setText("message", complaint, "fail");
-  else if (state.job) setText("message", "STOP or Esc ends the motion at any time.", "soft");
-  else setText("message", state.message.text, state.message.tone);
+function showMessage({ tone, text }) {
+  const [word, look] = MESSAGES[tone];
+  setText("kind", tone === "fail" && text.startsWith("Stopped") ? "" : word);
+  setText("message", text);
+  byId("banner").className = look;
 }
 
 function showControls() {
@@ -86,11 +104,13 @@ function showControls() {
   }
   if (!state) {
     setText("state", "No connection", "pill lost");
-    setText("message", "The connection is lost. The rig stops by itself when its controlling page goes silent.", "fail");
+    showMessage({ tone: "fail", text: "The connection is lost. The rig stops by itself when its controlling page goes silent." });
     return;
   }
-  showState();
-  showMessage();
+  if (state.job) setText("state", JOBS[state.job] ?? "Busy", "pill busy");
+  else if (isHomed()) setText("state", "Ready", "pill ready");
+  else setText("state", "Not homed", "pill");
+  showMessage(complaint ?? (state.job ? { tone: "", text: "STOP or Esc ends the motion at any time." } : state.message));
   setText("control", CONTROL[state.control]);
   byId("leave").hidden = state.control !== "yours";
   byId("progress").hidden = state.progress === null;
@@ -98,70 +118,57 @@ function showControls() {
 }
 
 function reading(value, places, unit) {
-  if (!isHomed() || value === null) return "–";
+  if (!isHomed() || value === null || value === undefined) return "–";
   const rounded = Number(value.toFixed(places)); // first, so that -0.001 does not show as -0.00
   return `${rounded.toFixed(places)}${unit}`;
 }
 
-function pairs(x, y) {
-  return points.map((point) => [point[x], point[y]]);
+// Two places of each point that has both, with null wherever the path is not to be joined.
+function pairs(x, y, longestStep = Infinity) {
+  const path = [];
+  let last = null;
+  for (const point of points.filter((point) => point[x] !== null && point[y] !== null)) {
+    if (last && (point[TIME] - last[TIME] > BREAK_S || Math.abs(point[x] - last[x]) > longestStep)) path.push(null);
+    path.push([point[x], point[y]]);
+    last = point;
+  }
+  return path;
 }
 
 function showMotion() {
-  const latest = points.at(-1) ?? [0, setup.home, null, null, null, null, null];
-  view.pose(latest[CRANK]);
+  const now = points.at(-1)?.[TIME] ?? 0;
+  // Not every point has every sensor's reading.
+  const latest = (place) => points.findLast((point) => point[place] !== null && now - point[TIME] < BREAK_S)?.[place];
+  const crank = state?.crank ?? latest(CRANK) ?? setup.home;
+  view.pose(crank);
   view.trail(pairs(X, Y));
-  setText("crank", reading(latest[CRANK], 1, "°"));
-  setText("along", reading(latest[ALONG], 2, " mm"));
-  setText("across", reading(latest[ACROSS], 3, " mm"));
-  setText("following", reading(latest[FOLLOWING], 2, "°"));
-  const lineLength = setup.deviation.at(-1)[0];
-  drawStrip(byId("deviation"), [0, lineLength], setup.band, { predicted: setup.deviation, measured: pairs(ALONG, ACROSS) });
+  setText("crank", reading(crank, 1, "°"));
+  setText("along", reading(latest(ALONG) ?? state?.along, 2, " mm"));
+  setText("across", reading(latest(ACROSS), 3, " mm"));
+  setText("following", reading(latest(FOLLOWING), 2, "°"));
+  const measured = pairs(ALONG, ACROSS, BREAK_SHARE * setup.length);
+  drawStrip(byId("deviation"), [0, setup.length], setup.band, { measured, predicted: setup.deviation });
   const start = points[0]?.[TIME] ?? 0;
-  const end = Math.max(latest[TIME], start + LEAST_CHART_S);
-  drawStrip(byId("error"), [start, end], setup.following, { measured: pairs(TIME, FOLLOWING) });
+  drawStrip(byId("error"), [start, Math.max(now, start + LEAST_CHART_S)], setup.following, { measured: pairs(TIME, FOLLOWING) });
 }
 
-function showResult(result) {
-  const card = byId("result");
-  card.replaceChildren();
-  card.hidden = false;
-  add(card, "h2", result.title);
-  const facts = add(card, "dl");
-  for (const [label, value] of result.facts) {
-    const fact = add(facts, "div");
-    add(fact, "dt", label);
-    add(fact, "dd", value, TONES[value]);
-  }
-  for (const [header, rows] of result.tables.filter(([, rows]) => rows.length)) {
-    const table = add(add(card, "div", "", "scroll"), "table");
-    const head = add(table, "tr");
-    for (const cell of header) add(head, "th", cell);
-    for (const row of rows) {
-      const line = add(table, "tr");
-      for (const cell of row) add(line, "td", cell, TONES[cell]);
-    }
-  }
-  const notes = result.notes.length ? add(card, "ul") : null;
-  const links = add(card, "div", "", "downloads");
-  for (const note of result.notes) add(notes, "li", note);
-  for (const name of result.downloads) Object.assign(add(links, "a", name), { href: address(`download/${name}`), download: name });
+function choose(recent, result) {
+  showResult(byId("result"), result, (name) => address(`download/${name}`, { run: result.number }), command);
+  showRecent(byId("recent"), recent, result, (other) => choose(recent, other));
+  byId("history").hidden = false;
 }
 
 function receive(fresh) {
   const trail = fresh.trail;
-  const moved = trail.points.length > 0 || !state || (fresh.crank === null) !== (state.crank === null);
-  if (trail.points.length) {
-    const ofThisJob = trail.first === first ? points : [];
-    points = [...ofThisJob, ...trail.points].slice(-MOST_POINTS);
-    first = trail.first;
-  }
+  const moved = trail.points.length > 0 || trail.first !== first || fresh.crank !== state?.crank || fresh.setup;
+  points = [...(trail.first === first ? points : []), ...trail.points].slice(-MOST_POINTS);
+  ({ first, next } = trail);
   state = fresh;
-  next = trail.next;
   results = fresh.results;
+  if (fresh.setup) useSetup(fresh.setup);
   if (trail.label) setText("measured", trail.label);
   if (moved) showMotion();
-  if (fresh.result) showResult(fresh.result);
+  if (fresh.recent?.length) choose(fresh.recent, fresh.recent[0]);
   showControls();
 }
 
@@ -169,7 +176,8 @@ function receive(fresh) {
 async function watch() {
   for (;;) {
     try {
-      const reply = await fetch(address("state", { since: next, results }), { signal: AbortSignal.timeout(TIMEOUT_MS) });
+      const asked = address("state", { since: next, results, applied: setup.applied });
+      const reply = await fetch(asked, { signal: AbortSignal.timeout(TIMEOUT_MS) });
       if (!reply.ok) throw new Error(reply.statusText);
       receive(await reply.json());
     } catch {
@@ -191,16 +199,19 @@ function watchCamera(picture) {
   ask();
 }
 
-if (byId("camera")) watchCamera(byId("camera"));
 byId("stop").onclick = () => post("stop");
 byId("leave").onclick = () => post("leave");
-byId("stroke").onsubmit = (event) => {
-  event.preventDefault();
-  command(byId("stroke").querySelector("button"));
-};
+for (const form of document.forms) {
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    command(form.querySelector("button"));
+  };
+}
 for (const button of document.querySelectorAll("[data-command][type=button]")) button.onclick = () => command(button);
 addEventListener("keydown", (event) => event.key === "Escape" && post("stop"), true);
 addEventListener("pagehide", () => navigator.sendBeacon(address("leave")));
 addEventListener("resize", showMotion);
+useSetup(JSON.parse(byId("setup").textContent));
 showMotion();
+if (byId("camera")) watchCamera(byId("camera"));
 watch();

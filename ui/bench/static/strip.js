@@ -1,11 +1,9 @@
-// A small live chart: a shaded band about zero, and paths of [x, y] points.
+// A small live chart: a shaded band about zero, and paths of [x, y] points, with null for a break.
 "use strict";
 
 // About `count` round numbers from low to high.
 function ticks(low, high, count) {
-  const rough = (high - low) / count;
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const step = roundStep((high - low) / count);
   const found = [];
   for (let n = Math.ceil(low / step - 1e-9); n * step <= high + 1e-9; n++) found.push(+(n * step).toPrecision(6));
   return found;
@@ -15,7 +13,7 @@ function drawStrip(svg, [low, high], band, paths) {
   const { width, height } = svg.getBoundingClientRect();
   const left = 42; // these leave room for the labels
   const bottom = height - 20;
-  const reach = 1.2 * Object.values(paths).flat().reduce((most, [, y]) => Math.max(most, Math.abs(y)), band);
+  const reach = 1.2 * Object.values(paths).flat().filter(Boolean).reduce((most, [, y]) => Math.max(most, Math.abs(y)), band);
   const px = (x) => left + ((x - low) / (high - low)) * (width - left - 12);
   const py = (y) => 4 + ((1 - y / reach) * (bottom - 4)) / 2;
   svg.replaceChildren();
@@ -28,7 +26,7 @@ function drawStrip(svg, [low, high], band, paths) {
     svgElement(svg, "text", { x: px(x), y: height - 4, "text-anchor": "middle" }).textContent = x;
   }
   for (const [name, points] of Object.entries(paths)) {
-    const placed = points.map(([x, y]) => (x === null || y === null ? [null, null] : [px(x).toFixed(1), py(y).toFixed(1)]));
+    const placed = points.map((point) => point && [px(point[0]).toFixed(1), py(point[1]).toFixed(1)]);
     svgElement(svg, "path", { class: name, d: pathThrough(placed) });
   }
 }

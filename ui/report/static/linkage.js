@@ -7,18 +7,46 @@ function svgElement(parent, tag, attributes) {
   return parent.appendChild(element);
 }
 
+// The smallest of 1, 2, 5, 10, 20 and so on that is at least `rough`.
+function roundStep(rough) {
+  const power = 10 ** Math.floor(Math.log10(rough));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+}
+
+// A point that is null lifts the pen.
 function pathThrough(points) {
   let pen = "M";
-  return points.map(([x, y]) => {
-    if (x === null || y === null) return "";
+  return points.map((point) => {
+    if (point === null) {
+      pen = "M";
+      return "";
+    }
+    const [x, y] = point;
     const step = `${pen}${x} ${y}`;
     pen = "L";
     return step;
   }).join("");
 }
 
-// Returns {pose(crankDeg), trail(points)}.
+// Squares of a round size, far past the view, and a bar in its lower right corner that is one square long.
+function drawGrid(svg, group, [left, bottom, width, height], textSize) {
+  const step = roundStep(Math.max(width, height) / 14);
+  const far = 40 * step;
+  const [x0, y0] = [left, bottom].map((edge) => step * Math.round(edge / step));
+  let lines = "";
+  for (let at = -far; at <= far; at += step) lines += `M${x0 + at} ${y0 - far}v${2 * far}M${x0 - far} ${y0 + at}h${2 * far}`;
+  svgElement(group, "path", { class: "squares", d: lines });
+  const end = step * Math.floor((left + width - textSize) / step);
+  const y = bottom + textSize / 2;
+  const tick = textSize / 3;
+  svgElement(group, "path", { class: "scale", d: `M${end - step} ${y + tick}v${-tick}h${step}v${tick}` });
+  const place = { x: end - step / 2, y: -y - 1.5 * tick, "text-anchor": "middle", "font-size": 0.85 * textSize };
+  svgElement(svg, "text", { class: "scale-label", ...place }).textContent = `${+step.toPrecision(3)} mm`;
+}
+
+// Returns {pose(crankDeg), trail(points), group}. The group's coordinates are the linkage's mm.
 function drawLinkage(svg, scene) {
+  svg.replaceChildren();
   const all = Object.values(scene.joints).flat();
   const xs = all.map((p) => p[0]);
   const ys = all.map((p) => p[1]);
@@ -30,6 +58,7 @@ function drawLinkage(svg, scene) {
   const pad = 7 * unit;
   svg.setAttribute("viewBox", [left - pad, -top - pad, width + 2 * pad, height + 2 * pad].join(" "));
   const group = svgElement(svg, "g", { transform: "scale(1,-1)", class: "linkage" });
+  drawGrid(svg, group, [left - pad, top - height - pad, width + 2 * pad, height + 2 * pad], 4 * unit);
   svgElement(group, "path", { class: "ideal", d: pathThrough(scene.line), "stroke-width": 2.4 * unit });
   svgElement(group, "path", { class: "predicted", d: pathThrough(scene.joints.pen) });
   const trail = svgElement(group, "path", { class: "measured" });
@@ -44,7 +73,7 @@ function drawLinkage(svg, scene) {
     [name, svgElement(group, "circle", { class: name === "pen" ? "pen" : "joint", r: 1.4 * unit })]);
   // Outside the group, which is upside down.
   const labels = scene.names.map((name) => {
-    const label = svgElement(svg, "text", { class: "joint-name", "font-size": 4.5 * unit });
+    const label = svgElement(svg, "text", { class: "joint-name", "font-size": 4 * unit });
     label.textContent = name;
     return label;
   });
@@ -74,5 +103,5 @@ function drawLinkage(svg, scene) {
       dot.setAttribute("cy", y);
     }
   }
-  return { pose, trail: (points) => trail.setAttribute("d", pathThrough(points)) };
+  return { pose, group, trail: (points) => trail.setAttribute("d", pathThrough(points)) };
 }

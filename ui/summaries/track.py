@@ -4,10 +4,10 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .summaries import Rows, Section
+from .section import Rows, Section
 
 if TYPE_CHECKING:
-    from ..vision.tracking import Track
+    from ...vision.tracking import Track
 
 
 def track_summary(found: "Track", film: Path) -> Section:
@@ -15,14 +15,17 @@ def track_summary(found: "Track", film: Path) -> Section:
     camera = found.camera
     readout_ms = 1000 * abs(sum(camera.lens.readout_s))
     facts: Rows = [
-        ("pen found", f"in {found.found} of {len(found.t_s)} frames, over {found.t_s[-1]:.2f} s"),
-        ("accuracy", f"{found.accuracy_mm:.3f} mm RMS, from the film itself"),
+        ("film", f"{found.t_s[-1]:.2f} s long"),
         ("scale", f"+/- {found.scale_doubt:.2%}, with what the dot's height and the printer may add"),
         ("dot", f"{found.dot_mm:.1f} mm across"),
         ("camera", f"{camera.distance_mm:.0f} mm above the backdrop, {camera.tilt_deg:.0f} deg off square"),
         ("rolling shutter", f"{readout_ms:.0f} ms" if camera.readout_known else "not measured"),
     ]
-    return Section("Track", facts, notes=[f"{film}: {note}" for note in found.notes])
+    verdict = (
+        f"The pen was found in {found.found} of {len(found.t_s)} frames, to {found.accuracy_mm:.3f} mm RMS."
+    )
+    notes = [f"{film}: {note}" for note in found.notes]
+    return Section("Track", facts, notes=notes, verdict=verdict, tone="warn" if notes else "pass")
 
 
 def track_json(found: "Track") -> dict[str, Any]:

@@ -1,0 +1,102 @@
+"""What a calibration found."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...controller import RigFile
+from .section import Rows, Section, Table
+
+if TYPE_CHECKING:
+    from ...calibration import Calibration
+    from ...calibration.comparing import Trueness
+
+ADVICE_SHOWN = 3
+CORRELATIONS_SHOWN = 5
+HEADER = ("parameter", "drawn", "value", "standard error", "unit", "status")
+
+
+def calibration_summary(rig: RigFile, found: "Calibration") -> Section:
+    """The line as built and what to change, and then the fitted values beside those drawn in `rig`."""
+    from ...kinematics.analysis.play import width_with_play_mm
+
+    width = f"{found.line.width_mm:.3f} +/- {max(found.width_sigma_mm, 0.001):.3f}"
+    facts: Rows = [
+        ("readings", f"{found.readings}, of which {found.outliers} outliers"),
+        ("line as drawn", f"{rig.line.length_mm:.2f} mm long, {rig.line.width_mm:.3f} mm wide"),
+        ("line as fitted", f"{found.line.length_mm:.2f} mm long, {width} mm wide"),
+    ]
+    if found.line.linkage.play:
+        facts.append(("line with play", f"up to {width_with_play_mm(found.line):.3f} mm wide"))
+    of_the_rig, others = _parameter_rows(rig, found)
+    section = Section("Calibration", facts, [(HEADER, of_the_rig)], list(found.notes))
+    section.details = _details(found, others)
+
+    lengths = [found.parameters[name].status for name in rig.linkage.dimensions()]
+    if "fitted" not in lengths:
+        section.verdict, section.tone = "These readings tell nothing about the bars' lengths.", "warn"
+        section.next_steps = ["To measure the lengths, film the pen or add a sensor on another bar."]
+        return section
+    section.verdict = f"As built, the line is {width} mm wide; as drawn, {rig.line.width_mm:.3f}."
+    tolerance = rig.settings.line.tolerance
+    if open_lengths := lengths.count("undetermined"):
+        section.verdict += f" The readings leave {open_lengths} of the {len(lengths)} lengths open."
+    if open_lengths or (tolerance and found.line.width_mm > tolerance):
+        section.tone = "warn"
+    for number, change in enumerate(found.advice[:ADVICE_SHOWN]):
+        section.next_steps.append(f"{'Or else' if number else 'To straighten it,'} {change}.")
+    if found.advice_pair:
+        lead = "Or make two changes:" if found.advice else "To straighten it,"
+        section.next_steps.append(f"{lead} {found.advice_pair}.")
+    return section
+
+
+def applied_summary(
+    old: RigFile, new: RigFile, before: "Trueness | None", after: "Trueness | None"
+) -> Section:
+    """A stroke with the `old` rig file beside one with the `new`. None is one that did not see the pen."""
+    strokes = (before, after)
+    rows: Rows = [
+        ("error along the line, RMS", *(f"{one.rms_mm:.3f}" if one else "not seen" for one in strokes)),
+        ("error along the line, worst", *(f"{one.worst_mm:.3f}" if one else "not seen" for one in strokes)),
+        ("the line's length", *(f"{rig.line.length_mm:.2f}" for rig in (old, new))),
+    ]
+    for name, mm in new.linkage.dimensions().items():
+        rows.append((name, f"{old.linkage.dimensions()[name]:.2f}", f"{mm:z.2f}"))
+    section = Section("Calibration applied", tables=[(("in mm", "before", "after"), rows)])
+    section.verdict = "The rig now plans for the linkage as it is built."
+    if before and after:
+        section.verdict = (
+            f"Along the line, the pen was {before.rms_mm:.3f} mm out, and is now {after.rms_mm:.3f} (RMS)."
+        )
+        section.tone = "pass" if after.rms_mm <= before.rms_mm else "warn"
+    section.next_steps = [f"To keep it, download calibrated.toml: {Path(old.name).name} itself is unchanged."]
+    return section
+
+
+def _parameter_rows(rig: RigFile, found: "Calibration") -> tuple[Rows, Rows]:
+    """All that the rig file draws; and whatever else was fitted."""
+    in_drawing = {*rig.linkage.dimensions(), "crank_zero", "backlash", "play"}
+    of_the_rig: Rows = []
+    others: Rows = []
+    for name, parameter in found.parameters.items():
+        sigma = f"{parameter.sigma:.2g}" if parameter.sigma else ""
+        fitted = (f"{parameter.value:z.3f}", sigma, parameter.unit)
+        if name in in_drawing:
+            of_the_rig.append((name, f"{parameter.drawn:.3f}", *fitted, parameter.status))
+        elif parameter.status == "fitted":
+            others.append((name, *fitted))
+    return of_the_rig, others
+
+
+def _details(found: "Calibration", others: Rows) -> list[Table]:
+    residuals: Rows = [
+        (name, f"{rms.before:.3f}", f"{rms.after:.3f}", f"{rms.held_out:.3f}", rms.unit)
+        for name, rms in found.residuals.items()
+    ]
+    strongest = found.correlations[:CORRELATIONS_SHOWN]
+    pairs: Rows = [(f"{one} and {other}", f"{value:+.2f}") for one, other, value in strongest]
+    return [
+        (("RMS residual", "as drawn", "fitted", "held out", "unit"), residuals),
+        (("cameras and sensors", "value", "standard error", "unit"), others),
+        (("hard to tell apart", "correlation"), pairs),
+    ]
