@@ -25,6 +25,7 @@ def to_buy(kit: Kit) -> list[tuple[int, str]]:
     for pin in kit.pins:
         items[f"{size} x {screw_length_mm(pin.screw_mm):g} socket-head screw"] += 1
     items[f"{size} lock nut"] = len(kit.pins)
+    items[f"{size} plain nut"] = sum(piece.nut_mm > 0 for pin in kit.pins for piece in pin.pieces)
     between = sum(piece.part is None for pin in kit.pins for piece in pin.pieces)
     items[f"{size} washer, 0.5 mm thick"] = 2 * (len(kit.pins) + between)
     for spacer in kit.spacers:
@@ -38,7 +39,7 @@ def to_buy(kit: Kit) -> list[tuple[int, str]]:
     if kit.switch:
         items["subminiature lever switch, with holes 9.5 mm apart, if you home by a switch"] = 1
         items[f"M2 x {screw_length_mm(options.thickness + 9):g} screw and nut, for that switch"] = 2
-    return [(count, name) for name, count in items.items()]
+    return [(count, name) for name, count in items.items() if count]
 
 
 def line_width_mm(kit: Kit) -> float:

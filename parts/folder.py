@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ..controller.files import make_folder, write_bytes
+from ..controller.notices import tell
 from .cad_files import dxf_text, sheet_svg, stl_bytes
 from .kit import Kit
 from .template import template_pdf
@@ -21,4 +22,7 @@ def write_parts(kit: Kit, folder: Path) -> list[Path]:
     for path, content in contents.items():
         make_folder(path.parent)
         write_bytes(path, content)
+    parts_there = (path for place in (folder, folder / "small") for path in sorted(place.glob("*.stl")))
+    if left_over := [path.stem for path in parts_there if path not in contents]:
+        tell(f"{folder} also holds parts that this linkage does not use: {', '.join(left_over)}.")
     return list(contents)

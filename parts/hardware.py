@@ -15,7 +15,6 @@ MOTOR_THREAD_MM = 4.0  # that a screw may go into it
 BOSS_HOLE_MM = 22.5
 SHAFT_MM = 5.0
 SHAFT_FLAT_MM = 2.0  # from its axis
-SHAFT_FIT_MM = 0.05  # all round
 
 # A subminiature lever switch, lying on the frame with its lever towards the crank.
 SWITCH_SIZE_MM = (20.0, 10.5)
@@ -37,9 +36,16 @@ class Screw(NamedTuple):
     across_mm: float
     head_mm: float
     nut_mm: float
+    plain_nut_mm: float
 
 
-SCREWS = {2: Screw(5, 2, 3), 3: Screw(7, 3, 4), 4: Screw(9, 4, 5), 5: Screw(10, 5, 5), 6: Screw(12, 6, 6)}
+SCREWS = {
+    2: Screw(5, 2, 3, 1.6),
+    3: Screw(7, 3, 4, 2.4),
+    4: Screw(9, 4, 5, 3.2),
+    5: Screw(10, 5, 5, 4),
+    6: Screw(12, 6, 6, 5),
+}
 
 
 @dataclass(frozen=True)

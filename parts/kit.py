@@ -1,31 +1,22 @@
 """All that it takes to build a rig file's linkage: its parts, their layers, and what is at each pin."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from ..controller import RigFile
-from ..controller.planning.limits import Limits
 from ..kinematics import InputError, NoSolution
+from .draft import Draft
 from .hardware import GAP_MM, Options
+from .refusals import why_not
 from .shapes import (
-    LARGER,
     Bar,
     Part,
     cap_part,
-    frame_part,
-    moving_parts,
     pen_joint,
     require_pins_only,
     spacer_part,
 )
-from .stacking import Layers, Pair, Stacker
-from .sweep import Sweep, sweep
-
-NAMED_PAIRS = 3
+from .stacking import Layers, Stacker
 
 
 class Piece(NamedTuple):
@@ -34,6 +25,7 @@ class Piece(NamedTuple):
     part: str | None
     low_mm: float
     high_mm: float
+    nut_mm: float = 0.0  # of a plain nut beside the spacer, against the part in which the screw is snug
 
     @property
     def is_spacer(self) -> bool:
@@ -42,8 +34,8 @@ class Piece(NamedTuple):
 
     @property
     def spacer_mm(self) -> float:
-        """Its length, less those washers."""
-        return round(self.high_mm - self.low_mm - GAP_MM, 2)
+        """Its length, less those washers and any nut."""
+        return round(self.high_mm - self.low_mm - GAP_MM - self.nut_mm, 2)
 
 
 class Pin(NamedTuple):
@@ -52,6 +44,7 @@ class Pin(NamedTuple):
     joint: str
     screw_mm: float
     pieces: list[Piece]
+    snug_in: str | None  # the part in which the screw is fast
     presses_switch: bool
 
 
@@ -89,23 +82,24 @@ class Kit:
 
 def kit_for(rig: RigFile, options: Options) -> Kit:
     """Raises InputError for a linkage that cannot be made so, and NoSolution if no stacking lets it turn."""
-    limits = Limits(rig)
-    low, high = limits.low.value, limits.high.value
-    if high - low >= 360:
-        low, high = (sum(rig.line.crank_deg) / 2 + half for half in (-180, 180))
+    if rig.settings.motor.gear_ratio != 1:
+        raise rig.error(
+            "motor", "these parts put the crank on the motor's own shaft. Set gear_ratio = 1 for them."
+        )
+    needs_switch = rig.settings.home.method == "switch"
     try:
         require_pins_only(rig.linkage)
-        bars = moving_parts(rig.linkage, options)
-        frame, switch = frame_part(rig.linkage, bars[0], rig.home_deg, options)
+        for with_switch in (True,) if needs_switch else (True, False):
+            draft = Draft(rig, options, with_switch)
+            if layers := draft.stacker.solve(draft.swept.pairs()):
+                pins = [_pin(joint, draft.stacker, layers) for joint in draft.stacker.bars_at]
+                pen = pen_joint(rig.linkage)
+                return Kit(
+                    rig, options, draft.frame, draft.bars, draft.switch, layers, pins, pen, draft.travel_deg
+                )
     except InputError as error:
         raise InputError(f"{rig.name}: {error}") from None
-    stacker = Stacker(bars, frame, options)
-    swept = sweep(rig.linkage, bars, frame, switch, (low, high), options)
-    layers = stacker.solve(swept.pairs())
-    if layers is None:
-        raise NoSolution(f"{rig.name}: {_why_not(rig, stacker, swept)}")
-    pins = [_pin(joint, stacker, layers) for joint in stacker.bars_at]
-    return Kit(rig, options, frame, bars, switch, layers, pins, pen_joint(rig.linkage), (low, high))
+    raise NoSolution(f"{rig.name}: {why_not(draft)}")
 
 
 def _pin(joint: str, stacker: Stacker, layers: Layers) -> Pin:
@@ -116,68 +110,14 @@ def _pin(joint: str, stacker: Stacker, layers: Layers) -> Pin:
     pieces: list[Piece] = []
     for name, low_mm in sorted(undersides.items(), key=lambda each: each[1]):
         if pieces:
-            pieces.append(Piece(None, pieces[-1].high_mm, low_mm))
+            # A long screw tilts in its hole unless a second nut locks it there.
+            snug = stacker.snug_in.get(joint)
+            in_front = snug == name and low_mm == max(undersides.values())
+            at_back = snug == pieces[0].part and len(pieces) == 1
+            nut_mm = stacker.options.screw.plain_nut_mm
+            locks = (in_front or at_back) and low_mm - pieces[-1].high_mm > nut_mm + 2 * GAP_MM
+            pieces.append(Piece(None, pieces[-1].high_mm, low_mm, nut_mm if locks else 0.0))
         pieces.append(Piece(name, low_mm, low_mm + thickness_mm))
-    return Pin(joint, stacker.screw_mm(joint, layers), pieces, joint == stacker.trigger)
-
-
-def _why_not(rig: RigFile, stacker: Stacker, swept: Sweep) -> str:
-    """Which parts collide, and the most travel that some stacking allows."""
-    deg = swept.crank_deg
-
-    def solved(first: int, last: int) -> Layers | None:
-        return stacker.solve(swept.pairs(slice(first, last + 1)), best=False)
-
-    working = sorted((*rig.line.crank_deg, rig.home_deg))
-    first = max(int(np.searchsorted(deg, working[0], side="right")) - 1, 0)
-    last = min(int(np.searchsorted(deg, working[-1])), len(deg) - 1)
-    covers_line = solved(first, last) is not None
-    if not covers_line:
-        first = last = (first + last) // 2
-        if solved(first, last) is None:
-            culprits = _in_words(_fewest(stacker, swept.pairs(slice(first, first + 1))))
-            return f"no stacking works even at rest: {culprits}. Use narrower bars (--width). {LARGER}"
-    # First alike to both sides, so that neither takes all the room.
-    both = _furthest(min(first, len(deg) - 1 - last), lambda more: bool(solved(first - more, last + more)))
-    first, last = first - both, last + both
-    first -= _furthest(first, lambda more: bool(solved(first - more, last)))
-    last += _furthest(len(deg) - 1 - last, lambda more: bool(solved(first, last + more)))
-
-    layers = solved(first, last)
-    assert layers
-    beyond = [
-        f"at {deg[row]:.0f} deg {_in_words(stacker.collisions(swept.pairs(slice(row, row + 1)), layers))}"
-        for row in (first - 1, last + 1)
-        if 0 <= row < len(deg)
-    ]
-    low, high = (math.ceil(10 * deg[first]) / 10, math.floor(10 * deg[last]) / 10)
-    if covers_line:
-        advice = f"That covers the line: add [motor] travel = [{low:g}, {high:g}] to the rig file."
-    else:
-        advice = f"That does not cover the line and home. Shorten the line, or use narrower bars. {LARGER}"
-    return (
-        f"no stacking lets the crank go from {deg[0]:.0f} to {deg[-1]:.0f} deg: {'; '.join(beyond)}. It "
-        f"would turn from {low:g} to {high:g} deg. {advice}"
+    return Pin(
+        joint, stacker.screw_mm(joint, layers), pieces, stacker.snug_in.get(joint), joint == stacker.trigger
     )
-
-
-def _furthest(most: int, works: Callable[[int], bool]) -> int:
-    """The largest number up to `most` that works, given that 0 does."""
-    low, high = 0, most
-    while low < high:
-        middle = (low + high + 1) // 2
-        low, high = (middle, high) if works(middle) else (low, middle - 1)
-    return low
-
-
-def _fewest(stacker: Stacker, pairs: list[Pair]) -> list[Pair]:
-    """Of some pairs that no stacking keeps apart, those that are needed for that."""
-    for pair in list(pairs):
-        others = [other for other in pairs if other != pair]
-        if stacker.solve(others, best=False) is None:
-            pairs = others
-    return pairs
-
-
-def _in_words(pairs: list[Pair]) -> str:
-    return ", and ".join(f"{first} hits {second}" for first, second in pairs[:NAMED_PAIRS]) or "parts collide"

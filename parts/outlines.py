@@ -13,8 +13,8 @@ QUARTER_SEGMENTS = 24  # of a quarter circle: a 3 mm hole is then round to 1 um
 FILLET_MM = 2.0
 SMALLEST_WINDOW_MM = 5.0  # an opening between braces that is narrower is filled; no pin would pass it
 SIMPLIFY_MM = 0.002
-D_RADIUS_MM = hardware.SHAFT_MM / 2 + hardware.SHAFT_FIT_MM
-D_FLAT_MM = hardware.SHAFT_FLAT_MM + hardware.SHAFT_FIT_MM
+D_RADIUS_MM = hardware.SHAFT_MM / 2  # with no clearance: 0.05 mm would let the crank rock by 3 deg
+D_FLAT_MM = hardware.SHAFT_FLAT_MM
 APART_MM = 4.0
 
 

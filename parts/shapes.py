@@ -5,10 +5,13 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from ..kinematics import FourBar, InputError, Linkage
 from ..kinematics.linkages.base import chain_of
 from ..kinematics.linkages.bodies import Body, Guided
 from ..kinematics.linkages.joints import BeltCrank
+from ..kinematics.plane import Array
 from . import hardware
 from .hardware import Options
 
@@ -20,7 +23,7 @@ SAME_PLACE_MM = 1e-6
 SIGHT_MM = 2.0  # the holes in crank and frame that line up at home
 SIGHT_RADIUS_MM = 15.0  # between the motor's boss and its screws
 CAP_MM = 22.0  # takes the disc of an 8 mm dot
-CAP_FIT_MM = 0.2
+CAP_FIT_MM = 0.1
 MOTOR_PLATE_MM = 48.0
 FOOT_HOLE_MM = 4.5
 FOOT_MM = 32.0  # from the motor's axis, or from a pivot
@@ -42,6 +45,7 @@ class Hole(NamedTuple):
     diameter_mm: float
     name: str = ""
     purpose: str = ""
+    snug: bool = False  # its pin is fast in it
 
 
 @dataclass
@@ -60,6 +64,19 @@ class Part:
     def pins(self) -> list[Hole]:
         """The holes that take one."""
         return [hole for hole in self.holes if hole.name]
+
+
+def joint_places(linkage: Linkage, crank_deg: Array) -> dict[str, Array]:
+    """In the frame's own axes."""
+    joints = chain_of(linkage).solve(crank_deg).joints
+    return {name: np.broadcast_to(jet[0], crank_deg.shape).astype(complex) for name, jet in joints.items()}
+
+
+def placing(part: Part, joints: dict[str, Array]) -> tuple[Array, Array]:
+    """The turn and then the shift that take a moving part's own axes to the frame's."""
+    assert part.body
+    span = joints[part.body.aim] - joints[part.body.pivot]
+    return span / np.abs(span), joints[part.body.pivot]
 
 
 def require_pins_only(linkage: Linkage) -> None:
@@ -102,14 +119,14 @@ def pinned_joints(linkage: Linkage) -> list[str]:
     return [name for name in dict.fromkeys([*shared, pen]) if name != "O"]
 
 
-def moving_parts(linkage: Linkage, options: Options) -> list[Part]:
+def moving_parts(linkage: Linkage, home_deg: float, options: Options) -> list[Part]:
     """The crank, and then the other bars."""
     bodies = chain_of(linkage).bodies
     parts = [_bar_part(linkage, body, options) for body in bodies.moving]
     if isinstance(linkage, FourBar):
         parts[1].name, parts[2].name = "coupler", "rocker"
-    _add_hub(parts[0], options)
-    taken: set[str] = set()
+    _add_hub(parts[0], _others_at_home(linkage, parts, home_deg), options)
+    taken = {"frame", "dot_cap"}
     for part in parts:
         while part.name.lower() in taken:  # which some file systems would take for one name
             part.name += "2"
@@ -132,11 +149,13 @@ def _bar_part(linkage: Linkage, body: Body, options: Options) -> Part:
 def _pin_holes(linkage: Linkage, body: Body, options: Options) -> list[Hole]:
     """A pin is snug in one part and loose in the others, so that a joint has the clearance only once."""
     owners = chain_of(linkage).bodies.owners
-    return [
-        Hole(complex(body.points[name]), options.pin if owners[name] is body else options.loose_hole_mm, name)
-        for name in pinned_joints(linkage)
-        if name in body.points
-    ]
+    holes = []
+    for name in (name for name in pinned_joints(linkage) if name in body.points):
+        snug = owners[name] is body
+        holes.append(
+            Hole(complex(body.points[name]), options.pin if snug else options.loose_hole_mm, name, snug=snug)
+        )
+    return holes
 
 
 def _nearest_on(bar: Bar, place: complex) -> complex:
@@ -145,20 +164,35 @@ def _nearest_on(bar: Bar, place: complex) -> complex:
     return bar.start + min(max(share, 0), 1) * span
 
 
-def _add_hub(crank: Part, options: Options) -> None:
-    """The shaft's hole, and the sighting hole: along the crank if there is room, and else on a tail."""
+def _others_at_home(linkage: Linkage, parts: list[Part], home_deg: float) -> list[Bar]:
+    """All bars but the crank's, in the crank's own axes."""
+    joints = joint_places(linkage, np.array([home_deg]))
+    back = cmath.rect(1, -math.radians(home_deg))
+    found = []
+    for part in parts[1:]:
+        turn, shift = (back * complex(each[0]) for each in placing(part, joints))
+        found += [Bar(shift + turn * bar.start, shift + turn * bar.end, bar.radius_mm) for bar in part.bars]
+    return found
+
+
+def _add_hub(crank: Part, others: list[Bar], options: Options) -> None:
+    """The shaft's hole, and the sighting hole: along the crank, or on a tail if it would be covered there."""
     crank.on_shaft = True
     crank.bars.append(Bar(0j, 0j, max(options.width / 2, hardware.SHAFT_MM / 2 + 1.5 * RIM_MM)))
-    room_mm = options.screw.across_mm / 2 + SIGHT_MM
-    places = (complex(SIGHT_RADIUS_MM), complex(-SIGHT_RADIUS_MM))
-    ahead = all(abs(hole.place - places[0]) > room_mm for hole in crank.holes)
-    sight = places[0] if ahead else places[1]
+    covers = others + [Bar(hole.place, hole.place, options.screw.across_mm / 2) for hole in crank.holes]
+
+    def room_mm(place: complex) -> float:
+        return min(SIGHT_MM, *(abs(_nearest_on(bar, place) - place) - bar.radius_mm for bar in covers))
+
+    sight = max((SIGHT_RADIUS_MM * complex(way) for way in (1, -1, 1j, -1j)), key=room_mm)
     crank.bars.append(Bar(0j, sight, min(options.width / 2, SIGHT_MM / 2 + RIM_MM)))
     crank.holes.append(Hole(sight, SIGHT_MM, purpose="home"))
     crank.marks.append((sight * 0.4, sight * 0.85))
 
 
-def frame_part(linkage: Linkage, crank: Part, home_deg: float, options: Options) -> tuple[Part, Bar | None]:
+def frame_part(
+    linkage: Linkage, crank: Part, home_deg: float, options: Options, with_switch: bool
+) -> tuple[Part, Bar | None]:
     """The frame, and the outline of the home switch on it, if there is room for one."""
     pivots = _pin_holes(linkage, chain_of(linkage).bodies.frame, options)
     for hole in pivots:
@@ -179,7 +213,9 @@ def frame_part(linkage: Linkage, crank: Part, home_deg: float, options: Options)
     holes = [Hole(0j, hardware.BOSS_HOLE_MM, purpose="motor"), *pivots, Hole(sight, SIGHT_MM, purpose="home")]
     holes += [Hole(place, hardware.MOTOR_SCREW_HOLE_MM, purpose="motor") for place in hardware.MOTOR_SCREWS]
     frame = Part("frame", options.thickness, bars, holes, marks=[(sight * 1.15, sight * 1.5)])
-    switch = _add_switch(frame, home, chain_of(linkage).crank_mm, options)
+    switch = None
+    if with_switch and any(hole.name == "A" for hole in crank.pins):  # whose screw is what presses it
+        switch = _add_switch(frame, home, chain_of(linkage).crank_mm, options)
     _add_feet(frame, pivots, switch, arm_mm)
     _require_walls(frame)
     return frame, switch
@@ -236,6 +272,7 @@ def _require_walls(part: Part) -> None:
             apart_mm = abs(first.place - second.place)
             if apart_mm - (first.diameter_mm + second.diameter_mm) / 2 < LEAST_WALL_MM:
                 names = " and ".join(hole.name or f"the {hole.purpose}" for hole in (second, first))
+                advice = LARGER if apart_mm > SAME_PLACE_MM else "Make them one joint."
                 raise InputError(
-                    f"in the {part.name}, the holes for {names} are only {apart_mm:.1f} mm apart. {LARGER}"
+                    f"in the {part.name}, the holes for {names} are only {apart_mm:.1f} mm apart. {advice}"
                 )

@@ -12,7 +12,9 @@ from .sweep import Thing
 LAYERS = range(-6, 10)  # that are tried; the crank's is 0
 LEAST_GAP_MM = 0.45  # in height
 WASHER_MM = GAP_MM / 2
-MOST_TRIES = 60_000  # layers, after which the best stacking so far is taken
+SPARE_THREAD_MM = 0.5  # past a lock nut, whose insert is at its far end
+MOST_TRIES = 15_000  # layers, after which the best stacking so far is taken
+QUICK_TRIES = 1200  # the same, where any stacking will do
 
 Layers = dict[str, int]  # by the bar's name
 Pair = tuple[Thing, Thing]
@@ -39,13 +41,14 @@ class Stacker:
     def __init__(self, parts: list[Part], frame: Part, options: Options) -> None:
         self.options = options
         self.names = [part.name for part in parts]
+        self.snug_in = {hole.name: part.name for part in (*parts, frame) for hole in part.pins if hole.snug}
         self.on_frame = {hole.name for hole in frame.pins}
         self.bars_at: dict[str, list[str]] = {}
         for part in parts:
             for hole in part.pins:
                 self.bars_at.setdefault(hole.name, []).append(part.name)
         has_switch = any(hole.purpose == "switch" for hole in frame.holes)
-        self.trigger = "A" if has_switch and "A" in self.bars_at else None
+        self.trigger = "A" if has_switch else None
         self._tries = 0
 
     def span(self, thing: Thing, layers: Layers) -> Span | None:
@@ -105,7 +108,7 @@ class Stacker:
                 return
             options = [layers | {self.names[len(layers)]: layer} for layer in LAYERS]
             for option in sorted(options, key=self._cost):
-                if self._tries < MOST_TRIES:
+                if self._tries < (MOST_TRIES if best else QUICK_TRIES):
                     extend(option)
 
         extend({self.names[0]: 0})
@@ -120,7 +123,7 @@ class Stacker:
 
     def _nut_ends_mm(self, joint: str, underside_mm: float) -> float:
         lowest_mm = -self.options.thickness if joint in self.on_frame else underside_mm
-        return lowest_mm - WASHER_MM - self.options.screw.nut_mm
+        return lowest_mm - WASHER_MM - self.options.screw.nut_mm - SPARE_THREAD_MM
 
     def _above_frame(self, bar: str, layers: Layers) -> bool:
         """Whether a bar, and the nuts that move with it, are clear of the frame, and each screw is sold."""

@@ -7,11 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..kinematics import Linkage
-from ..kinematics.linkages.base import chain_of
 from ..kinematics.plane import Array, cross, dot
 from . import hardware
 from .hardware import Options
-from .shapes import CAP_MM, Bar, Part, pen_joint, pinned_joints
+from .shapes import CAP_MM, Bar, Part, joint_places, pen_joint, pinned_joints, placing
 
 CLEAR_MM = 1.0  # that things must keep apart; half of it covers their travel between two angles
 COARSE_DEG = 0.5
@@ -50,19 +49,6 @@ class _Moving(NamedTuple):
     start: Array
     end: Array
     radius_mm: float
-
-
-def joint_places(linkage: Linkage, crank_deg: Array) -> dict[str, Array]:
-    """In the frame's own axes."""
-    joints = chain_of(linkage).solve(crank_deg).joints
-    return {name: np.broadcast_to(jet[0], crank_deg.shape).astype(complex) for name, jet in joints.items()}
-
-
-def placing(part: Part, joints: dict[str, Array]) -> tuple[Array, Array]:
-    """The turn and then the shift that take a moving part's own axes to the frame's."""
-    assert part.body
-    span = joints[part.body.aim] - joints[part.body.pivot]
-    return span / np.abs(span), joints[part.body.pivot]
 
 
 def sweep(

@@ -85,12 +85,15 @@ def _draw(page: Canvas, part: Part, shift: complex) -> None:
     if part.on_shaft:
         _cross(page, shift, 4)
         page.drawCentredString(shift.real, shift.imag + 4.3, "O, 5 D")
+    labels = set()
     for hole in part.holes:
         at = hole.place + shift
         page.circle(at.real, at.imag, hole.diameter_mm / 2)
         _cross(page, at, 2.4)
         label = f"{hole.name or hole.purpose} {hole.diameter_mm:g}"
-        page.drawCentredString(at.real, at.imag + 2.9, label)
+        if label not in labels:
+            page.drawCentredString(at.real, at.imag + 2.9, label)
+        labels.add(label)
     page.setFont("Helvetica-Bold", 3)
     at = label_place(part) + shift
     page.drawCentredString(at.real, at.imag - 1, part.name)

@@ -166,7 +166,7 @@ def test_the_frame_and_the_crank_fit_a_nema_17_and_line_up_at_home(cli):
         -1, 3
     )
     bore = corners[np.hypot(corners[:, 0], corners[:, 1]) < 3]
-    assert np.ptp(bore, axis=0) == pytest.approx([4.6, 5.1, 4], abs=0.01)  # 4.5 over the flat, and a fit
+    assert np.ptp(bore, axis=0) == pytest.approx([4.5, 5.0, 4], abs=0.01)
 
 
 def test_the_options_reach_the_files_and_the_width_is_that_of_their_play(cli):
@@ -225,7 +225,13 @@ def test_the_page_has_the_drawing_and_keeps_a_name_as_text(cli):
     page = Path("out/assembly.html").read_text(encoding="utf-8")
     assert all(
         words in page
-        for words in ("coupler 75.00", "15 mm spacer", "M3 lock nut", "link_mass", "&lt;b&gt;mine")
+        for words in (
+            "coupler 75.00",
+            "plain nut, 12.6 mm spacer",
+            "M3 lock nut",
+            "link_mass",
+            "&lt;b&gt;mine",
+        )
     )
 
 
@@ -234,6 +240,7 @@ def test_the_page_has_the_drawing_and_keeps_a_name_as_text(cli):
     [
         ({}, "--pin 7", 2, "--pin must be"),
         ({}, "--thickness nan", 2, "--thickness must be"),
+        ({}, "--thickness 8", 1, "would turn with --shaft 32"),
         ({}, "--bearing 3", 2, "--bearing must be"),
         ({"frame": 20, "crank": 10, "coupler": 25, "rocker": 25, "point": [50, 0]}, "", 2, "hit the motor"),
         ({"point": [77, 0]}, "", 2, "only 2.0 mm apart"),
@@ -252,3 +259,23 @@ def test_without_the_extra_the_command_that_installs_it_is_given(cli, monkeypatc
     monkeypatch.setitem(sys.modules, "manifold3d", None)
     status, _, err = cli("parts rig.toml")
     assert status == 2 and 'pip install ".[parts]"' in err
+
+
+def test_no_bar_covers_the_holes_that_show_home(cli):
+    rig = rigs.rig("hart")
+    said = made(cli, rig)
+    joints = {name: complex(*xy) for name, xy in rig.linkage.joint_positions(rig.home_deg).items()}
+    (sight,) = (place for place, size in circles("frame") if size == 2)
+    for name in (part["name"] for part in said["parts"][2:]):
+        start, end = (joints[joint] for joint in axis_of(name))
+        own = (sight - start) * abs(end - start) / (end - start)
+        assert material(name).distance(Point(own.real, own.imag)) > 1
+
+
+def test_a_geared_rig_is_refused_and_left_over_parts_are_pointed_out(cli):
+    made(cli, rigs.rig("watt-parallel", motor={"travel": [-20, 20]}))
+    Path("rig.toml").write_text(rigs.rig().text)
+    assert "does not use: B_A, B_Q" in cli("parts rig.toml -o out")[2]
+    Path("rig.toml").write_text(rigs.rig(motor={"gear_ratio": 5}).text)
+    status, _, err = cli("parts rig.toml -o out")
+    assert status == 2 and "gear_ratio" in err

@@ -3,24 +3,10 @@
 from typing import Any
 
 from ...parts.bill import line_width_mm, rig_file_lines, to_buy
-from ...parts.kit import Kit, Piece, Pin
+from ...parts.kit import Kit, Pin
 from ...parts.outlines import size_mm
 from ..summaries.section import Rows, Section
 from .assembly_drawings import part_drawing, plan_drawing, stack_drawing
-
-STEPS = (
-    "Print the STL files lying flat, or cut sheet.svg, or glue template.pdf to a sheet and drill. Holes "
-    "come out small on most printers, so open each with a drill of its size.",
-    "Screw the motor to the back of the frame, and the frame to a stand by its 4.5 mm holes.",
-    "Build each joint as in the table. The screw is snug in one part and loose in the others. Do up the "
-    "lock nut until the joint stops rocking but still swings under its own weight.",
-    "Press the crank onto the shaft until the two are flush, with a drop of glue if it is not tight.",
-    "Turn the crank through its travel by hand before you power the motor.",
-    "At home, a 2 mm drill drops through the small hole in the crank into the one in the frame. Take it "
-    "out again.",
-    "For a camera, press the cap onto the head of the pen's screw and stick the dot on it. To draw, put a "
-    "ballpoint refill in place of that screw, if no other bar hangs on it.",
-)
 
 
 def kit_summary(kit: Kit) -> Section:
@@ -41,10 +27,11 @@ def kit_summary(kit: Kit) -> Section:
     notes = ["No part from linkrig has been physically made yet. Check your motor's shaft against --shaft."]
     if not kit.switch:
         notes.append(
-            "There is no room for a home switch beside the crank at home. Home it by hand, or move home."
+            "This frame has no place for a home switch, since none fits beside the crank pin. Home it by "
+            "hand."
         )
     tolerance = kit.rig.settings.line.tolerance
-    if tolerance and line_width_mm(kit) > tolerance:
+    if tolerance and line_width_mm(kit) > tolerance and not kit.options.bearing:
         notes.append(
             f"That can be wider than line.tolerance = {tolerance:g}. Less --clearance, or a --bearing, helps."
         )
@@ -56,7 +43,7 @@ def assembly_sections(kit: Kit) -> list[Section]:
     overview = kit_summary(kit)
     overview.figures = [("At home, from the front, with the distances between pins in mm", plan_drawing(kit))]
     drawings = [(part.name, part_drawing(part)) for part in (kit.frame, *kit.bars)]
-    stacks: Rows = [(pin.joint, _screw(kit, pin), ", ".join(map(_piece, pin.pieces))) for pin in kit.pins]
+    stacks: Rows = [(pin.joint, _screw(kit, pin), _stack(pin)) for pin in kit.pins]
     joints = Section(
         "The stack at each pin",
         tables=[(("joint", "screw, with its head in front", "from back to front"), stacks)],
@@ -78,7 +65,7 @@ def assembly_sections(kit: Kit) -> list[Section]:
         Section("What to buy", tables=[(("count", "what"), buy)]),
         Section("The parts", figures=drawings),
         joints,
-        Section("Put it together", next_steps=list(STEPS)),
+        Section("Put it together", next_steps=_steps(kit)),
         in_rig_file,
     ]
 
@@ -120,7 +107,48 @@ def _screw(kit: Kit, pin: Pin) -> str:
     )
 
 
-def _piece(piece: Piece) -> str:
-    if piece.is_spacer:
-        return f"washer, {piece.spacer_mm:g} mm spacer, washer"
-    return piece.part or "two washers"
+def _stack(pin: Pin) -> str:
+    words = []
+    for before, piece in zip([None, *pin.pieces], pin.pieces):
+        if piece.part:
+            words.append(f"{piece.part} (snug)" if piece.part == pin.snug_in else piece.part)
+        elif not piece.is_spacer:
+            words.append("two washers")
+        else:
+            nut = ["plain nut"] if piece.nut_mm else []
+            spacer = [f"{piece.spacer_mm:g} mm spacer"]
+            nut_first = before is not None and before.part == pin.snug_in
+            words += ["washer", *(nut + spacer if nut_first else spacer + nut), "washer"]
+    return ", ".join(words)
+
+
+def _steps(kit: Kit) -> list[str]:
+    steps = [
+        "Print the STL files lying flat, or cut sheet.svg, or glue template.pdf to a sheet and drill. "
+        "Holes come out small on most printers, so open each round one with a drill of its size.",
+        "Screw the motor to the back of the frame. Screw the frame to blocks or standoffs by its 4.5 mm "
+        "holes; they must be taller than the motor and clear of it and of the nuts.",
+    ]
+    if kit.options.bearing:
+        steps.append(
+            f"Press a bearing into each {kit.options.bearing:g} mm hole, with glue on its outside only."
+        )
+    steps += [
+        "Build each joint as in the table. Where it has a plain nut, do that up hard against the part in "
+        "which the screw is snug; elsewhere glue the screw into that part. The other parts must swing "
+        "under their own weight, but not rock.",
+        "Glue the crank onto the shaft, flush with its tip. Any play there becomes millimetres at the pen.",
+        "Turn the crank through its travel by hand before you power the motor.",
+        "At home, a 2 mm drill drops through the small hole in the crank into the one in the frame. Take "
+        "it out again.",
+    ]
+    if kit.switch:
+        steps.append(
+            "To home by a switch, screw it to the frame with its lever towards the motor. Bend the lever "
+            "until the long screw at A clicks it just at home."
+        )
+    steps.append(
+        "For a camera, glue the cap round the head of the pen's screw and stick the dot on it. To draw, "
+        "put a ballpoint refill in place of that screw, if no other bar hangs on it."
+    )
+    return steps

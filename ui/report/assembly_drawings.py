@@ -10,16 +10,15 @@ import numpy as np
 from ...parts import hardware
 from ...parts.kit import Kit
 from ...parts.outlines import rings, with_holes
-from ...parts.shapes import Part
+from ...parts.shapes import Part, joint_places, placing
 from ...parts.stacking import WASHER_MM
-from ...parts.sweep import joint_places, placing
 
 INK = "#1b2430"
 STEEL = "#8794a6"
 FRAME = "#e3e8ee"
 LINE = "#1f6fd0"
 COLOURS = ("#f2b880", "#9cc5f0", "#a5d6a7", "#d7b5e8", "#f4a7b0", "#f0dd8a", "#8fd6d2")
-TEXT_SHARE = 1 / 34  # of a drawing's width
+TEXT_SHARE = 1 / 40  # of a drawing's width
 
 
 class _Drawing:
@@ -115,7 +114,8 @@ def plan_drawing(kit: Kit) -> str:
             words = f"{abs(span):.2f}" if number else f"{part.name} {abs(span):.2f}"
             if abs(span) < 0.55 * len(words) * drawing.text_mm + 2 * drawing.text_mm:
                 words = f"{abs(span):.2f}"
-            drawing.text(words, joints[first] + span / 2, span)
+            if abs(span) > 0.6 * len(words) * drawing.text_mm:  # a shorter one is in its part's own drawing
+                drawing.text(words, joints[first] + span / 2, span)
     for name, place in joints.items():
         drawing.text(name, place + (1 + 1j) * (2 + 0.6 * drawing.text_mm), weight=700)
     return drawing.svg()
