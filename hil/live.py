@@ -111,7 +111,7 @@ def _slip(result: CheckResult, slip_deg: float | None) -> str | None:
     named = [cause.cause for cause in result.diagnosis]
     for name in named:
         if any(kind.moves_crank and kind.name == name for kind in CAUSES):
-            return f"The check found {name}."
+            return f"The check found a fault that moves the crank ({name})."
     if any(kind.mimics_slip and kind.name in named[:1] for kind in CAUSES):
         return None
     return f"The crank slipped by {abs(slip_deg):.1f} deg during the check." if slip_deg else None

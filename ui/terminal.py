@@ -74,11 +74,11 @@ def show_json(document: Any) -> None:
 def show(section: "Section") -> None:
     """Print a section's verdict and what to do next, its facts and tables, and then its notes."""
     _show_lead(section)
-    _show_table(None, section.further_facts)
-    for header, rows in section.tables + section.details:
-        if rows:
+    blocks = [(None, section.further_facts), *section.tables, *section.details]
+    for number, (header, rows) in enumerate(block for block in blocks if block[1]):
+        if number:
             print()
-            _show_table(header, rows)
+        _show_table(header, rows)
     warn(section.notes)
 
 

@@ -27,6 +27,7 @@ from .common import CHIP_LINE, CHIPS, ENCODER_LINES, StepperOptions, as_rig_faul
 BACKLOG = 400  # segments kept ready for the thread that serves the port
 POLL_S = 0.02
 FREE_PULSE_S = 2e-6  # a STEP pulse up to this long costs the board no extra time
+LONG_PULSE_S = 0.5e-6  # that a longer one costs, beside its own length
 WATCHED = {"input1": protocol.WATCH_INPUT1, "input2": protocol.WATCH_INPUT2}
 OPTO_CHIPS = ("tb6600", "dm542")  # these power the motor unless current flows in their ENABLE input
 
@@ -60,9 +61,7 @@ class SerialDriver(Driver):
         self._heeding_faults = False  # the board repeats its last fault until the next ENABLE
         self._powered = False  # from asking for power until a release is confirmed
         self._pulse_s, _, self._wake_s = CHIPS[rig.settings.driver.chip]
-        self.speed_cap = Limit(
-            "the board's top rate; use fewer microsteps or encoder counts", self._top_speed()
-        )
+        self.speed_cap = self._top_speed(protocol.TOP_RATE)
 
     @classmethod
     def reads(cls, sensor: Sensor) -> bool:
@@ -81,6 +80,8 @@ class SerialDriver(Driver):
             self._board = Board(port)
             stack.callback(self._board.close)
             self._check_shield()
+            if not self._board.latest().pins & protocol.STEPS_QUICKLY:
+                self.speed_cap = self._top_speed(protocol.FIRST_TOP_RATE)
             self._board.command(Type.CONFIGURE, self._configuration())
             self._stack = stack.pop_all()
         return f"linkrig firmware, protocol {protocol.VERSION}, on {self._port}"
@@ -166,13 +167,15 @@ class SerialDriver(Driver):
             notes.append(f"{self._board.resent} frames had to be sent again.")
         return notes + [note for reader in self._readers for note in reader.notes()]
 
-    def _top_speed(self) -> float:
-        """In degrees a second. The board's work is counted in steps with the shortest pulse."""
-        work_a_step = 1 + max(0, self._pulse_s - FREE_PULSE_S) * protocol.TOP_RATE
-        work_a_degree = work_a_step / self.rig.settings.motor.step_deg
+    def _top_speed(self, steps_a_second: float) -> Limit:
+        """In degrees a second, on firmware that holds that rate with short pulses and no sensor."""
+        step_s = 1 / steps_a_second
+        if self._pulse_s > FREE_PULSE_S:
+            step_s += self._pulse_s - FREE_PULSE_S + LONG_PULSE_S * (steps_a_second == protocol.TOP_RATE)
+        degree_s = step_s / self.rig.settings.motor.step_deg
         for column in self._inputs:
-            work_a_degree += protocol.EDGE_COST * counts_per_degree(self.rig, column)
-        return protocol.TOP_RATE / work_a_degree
+            degree_s += protocol.EDGE_S * counts_per_degree(self.rig, column)
+        return Limit("the board's top rate; use fewer microsteps or encoder counts", 1 / degree_s)
 
     def _check_shield(self) -> None:
         if self.rig.settings.driver.shield == "v4" and not self._board.latest().pins & protocol.KNOWS_SHIELDS:

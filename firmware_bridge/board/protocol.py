@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 VERSION = 1
 BAUD = 250_000
-TOP_RATE = 105_000  # steps/s that the firmware holds with no sensor
-EDGE_COST = 1.6  # an encoder edge takes the chip as long as this many steps
+TOP_RATE = 120_000  # steps/s that the firmware holds with no sensor
+FIRST_TOP_RATE = 105_000  # the same, for one that does not report STEPS_QUICKLY
+EDGE_S = 15.2e-6  # that an encoder edge takes the chip
 SEGMENTS_PER_FRAME = 6
 HEADER = struct.Struct("<BHB")  # type, session, sequence number
 INFO = struct.Struct("<BBI")  # version, queue size, clock in Hz
@@ -43,7 +44,7 @@ class Option(IntFlag):
 
 
 IDLE, RUNNING = 0, 2  # of the states idle, loading, running and braking
-SWITCH_LOW, KNOWS_SHIELDS = 1, 8  # bits of a report's `pins`
+SWITCH_LOW, KNOWS_SHIELDS, STEPS_QUICKLY = 1, 8, 16  # bits of a report's `pins`
 WATCH_INPUT1, WATCH_INPUT2 = 1, 2  # bits of CONFIGURE's `inputs`
 SHIELD_V4 = b"\1"
 NO_ANSWER = 0xFF  # in place of the AS5600's status register

@@ -13,6 +13,7 @@
 #define RING 128
 #define FLAG_STEP_RESTS_HIGH 0 /* bits of GPIOR0 */
 #define FLAG_EDGES_LOST 1
+#define FLAG_LONG_PULSE 2
 /* The step interrupt reads these spare registers a cycle sooner than it could read memory. */
 #define STEP_MASK GPIOR1
 #define PULSE_LOOPS GPIOR2
@@ -48,27 +49,32 @@ ISR(PCINT1_vect, ISR_NAKED) {
                        [flags] "I"(_SFR_IO_ADDR(GPIOR0)), [lost] "I"(FLAG_EDGES_LOST));
 }
 
+/* 66 cycles for a step, with the way in and out. `events` fills one page, so an offset is its low address. */
 ISR(TIMER1_COMPA_vect, ISR_NAKED) {
     __asm__ volatile(
-        SAVE "lds r30, %[tail]\n" INDEX "ldd r24, Z+2\n out %[port], r24\n"
-             "push r25\n lds r30, %[tail]\n subi r30, -4\n sts %[tail], r30\n"
-             "lds r24, %[head]\n sub r24, r30\n brne 1f\n"
-             "sts %[mask], r24\n ldi r24, 6\n 0: dec r24\n brne 0b\n rjmp 3f\n" /* no more events */
-             "1:" INDEX "ld r24, Z\n ldd r25, Z+1\n"
-             /* An event that is already due fires at once, not a whole timer period later. */
-             "lds r30, %[count]\n lds r31, %[count]+1\n adiw r30, 20\n"
-             "cp r24, r30\n cpc r25, r31\n brpl 2f\n movw r24, r30\n"
-             /* simavr can miss a match in the timer's first 3 ticks; rounding up costs under 0.2 us. */
-             "2: ori r24, 3\n sts %[compare]+1, r25\n sts %[compare], r24\n"
-             "3: in r24, %[loops]\n 4: dec r24\n brne 4b\n"
-             /* STEP goes back to rest: set its bit, and clear it again unless it rests high. */
-             "in r24, %[port]\n in r25, %[step]\n or r24, r25\n"
-             "sbis %[flags], %[high]\n eor r24, r25\n out %[port], r24\n"
-             "pop r25\n" RESTORE
+        "push r30\n push r31\n push r24\n"
+        "lds r30, %[tail]\n ldi r31, hi8(%[ring])\n ldd r24, Z+2\n out %[port], r24\n"
+        "in r24, __SREG__\n push r24\n subi r30, -4\n sts %[tail], r30\n"
+        "lds r24, %[head]\n sub r24, r30\n breq 3f\n"
+        /* simavr can miss a match in the timer's first 3 ticks; rounding up costs under 0.2 us. */
+        "ld r24, Z\n ldd r31, Z+1\n ori r24, 3\n sts %[compare]+1, r31\n sts %[compare], r24\n"
+        "lds r30, %[count]\n sub r24, r30\n lds r30, %[count]+1\n sbc r31, r30\n brmi 4f\n"
+        "1: sbic %[flags], %[long_pulse]\n rjmp 5f\n"
+        /* STEP goes back to rest: set its bit, and clear it again unless it rests high. */
+        "2: in r24, %[port]\n in r30, %[step]\n or r24, r30\n"
+        "sbis %[flags], %[high]\n eor r24, r30\n out %[port], r24\n"
+        "pop r24\n out __SREG__, r24\n" RESTORE_REST
+        /* There are no more events. */
+        "3: sts %[mask], r24\n ldi r24, 5\n 0: dec r24\n brne 0b\n rjmp 1b\n"
+        /* An event that is already due fires at once, not a whole timer period later. It must not fire twice. */
+        "4: lds r30, %[count]\n lds r31, %[count]+1\n adiw r30, 24\n ori r30, 3\n"
+        "sts %[compare]+1, r31\n sts %[compare], r30\n ldi r24, %[match]\n out %[matched], r24\n rjmp 1b\n"
+        "5: in r24, %[loops]\n 6: dec r24\n brne 6b\n rjmp 2b\n"
         :
         : [ring] "i"(events), [head] "i"(&event_head), [tail] "i"(&event_tail),
           [loops] "I"(_SFR_IO_ADDR(PULSE_LOOPS)), [step] "I"(_SFR_IO_ADDR(STEP_MASK)),
           [port] "I"(_SFR_IO_ADDR(PORTD)), [flags] "I"(_SFR_IO_ADDR(GPIOR0)), [high] "I"(FLAG_STEP_RESTS_HIGH),
+          [long_pulse] "I"(FLAG_LONG_PULSE), [matched] "I"(_SFR_IO_ADDR(TIFR1)), [match] "M"(_BV(OCF1A)),
           [mask] "i"(_SFR_MEM_ADDR(TIMSK1)), [count] "i"(_SFR_MEM_ADDR(TCNT1L)),
           [compare] "i"(_SFR_MEM_ADDR(OCR1AL)));
 }
@@ -78,6 +84,7 @@ void board_configure(void) {
     /* The interrupt's own work holds STEP for at least 33 ticks, and each further loop for 3. */
     PULSE_LOOPS = config.pulse_ticks > 33 ? (uint8_t)((config.pulse_ticks - 31) / 3 + 1) : 1;
     GPIOR0 = config.flags & INVERT_STEP ? _BV(FLAG_STEP_RESTS_HIGH) : 0;
+    if (config.pulse_ticks > 33) GPIOR0 |= _BV(FLAG_LONG_PULSE);
     STEP_MASK = config.step_pin;
     PORTD = config.flags & INVERT_STEP ? config.step_pin : 0;
     DDRD = PIN_D2 | PIN_D5;

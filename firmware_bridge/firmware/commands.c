@@ -105,7 +105,7 @@ static void report(uint8_t *frame, uint32_t now) {
         *p++ = motion_state;
         *p++ = motion_fault;
         *p++ = motion_taken;
-        *p++ = (uint8_t)(board_buttons() | (motion_enabled ? ENABLED : 0) | KNOWS_SHIELDS);
+        *p++ = (uint8_t)(board_buttons() | (motion_enabled ? ENABLED : 0) | KNOWS_SHIELDS | STEPS_QUICKLY);
         p = put32(p, (uint32_t)sensors.count[0]);
         p = put32(p, (uint32_t)sensors.count[1]);
         *p++ = sensors.illegal[0];

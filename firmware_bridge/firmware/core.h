@@ -25,7 +25,7 @@ enum {
     HAS_INDICATOR = 64,
     HAS_AS5600 = 128
 };
-enum { SWITCH_LOW = 1, BUTTON_LOW = 2, ENABLED = 4, KNOWS_SHIELDS = 8 };
+enum { SWITCH_LOW = 1, BUTTON_LOW = 2, ENABLED = 4, KNOWS_SHIELDS = 8, STEPS_QUICKLY = 16 };
 enum { SHIELD_V3, SHIELD_V4 };
 /* A V3 shield has STEP on D2 and DIR on D5. A V4 has them the other way round. */
 #define PIN_D2 0x04

@@ -7,7 +7,7 @@
 uint8_t frames_rejected;
 
 static uint8_t in[64], in_length, in_escape;
-static uint16_t in_crc = 0xFFFF;
+static uint16_t in_crc;
 static uint8_t out[40], out_length, out_at, out_escaped;
 static uint16_t out_crc;
 static enum { EMPTY, OPENING, BODY } out_state;
@@ -26,15 +26,14 @@ void frames_receive(uint8_t byte, uint32_t now) {
         else if (in_length)
             frames_rejected++;
         in_length = in_escape = 0;
-        in_crc = 0xFFFF;
     } else if (byte == ESCAPE) {
         in_escape = 0x20;
     } else if (in_length <= sizeof in) { /* one past the end marks a frame as too long */
         byte ^= in_escape;
         in_escape = 0;
         if (in_length < sizeof in) in[in_length] = byte;
+        in_crc = crc_add(in_length ? in_crc : 0xFFFF, byte);
         in_length++;
-        in_crc = crc_add(in_crc, byte);
     }
 }
 

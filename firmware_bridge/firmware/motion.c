@@ -13,7 +13,8 @@
 #define HEAD_START (4 * MS)
 enum { UP = 1, LAST = 2 };
 
-Event events[64];
+/* As the only variable in .data, it starts where the RAM does, and aligning it wastes none. */
+Event events[64] __attribute__((aligned(256), section(".data")));
 volatile uint8_t event_head, event_tail;
 uint8_t motion_state, motion_fault, motion_taken;
 uint32_t motion_started;
@@ -26,7 +27,7 @@ static uint32_t interval, add, waiting, last_interval, rate, decel;
 static uint8_t steps_left, flags, heading;
 static bool turning, finished;
 
-static Event *event_at(uint8_t offset) { return (Event *)((uint8_t *)events + offset); }
+static Event *event_at(uint8_t offset) { return (Event *)((uintptr_t)events | offset); }
 
 static uint32_t segment_add(const uint8_t *segment) { return (uint32_t)((int32_t)get32(segment + 3) >> 8); }
 

@@ -8,7 +8,7 @@
 
 Sensors sensors;
 
-static uint8_t before, idle_clock = 4, bits;
+static uint8_t before, idle_clock, bits;
 static uint32_t word;
 static bool clocked;
 

@@ -221,7 +221,7 @@ def test_reports_load_nothing_move_and_keep_names_as_text(cli, browser):
     name = "</script><img src=x onerror=alert(1)> {{ 7*7 }} $x^$"
     Path("rig.toml").write_text(rigs.rig(sensors={"pen": rigs.CAMERA}, notes=name).text)
     shutil.copy("rig.toml", odd := "<i>$x^$.toml")
-    page, seen = browser.new_page(), []
+    page, seen = browser.new_page(viewport={"width": 360, "height": 640}), []
     for event in ("request", "pageerror", "dialog"):
         page.on(event, lambda what: seen.append(getattr(what, "url", what)))
     for line, figures in [
@@ -229,13 +229,21 @@ def test_reports_load_nothing_move_and_keep_names_as_text(cli, browser):
         ("run rig.toml stroke", 4),
         ("check rig.toml", 4),
         ("analyze rig.toml", 4),
-        ("calibrate rig.toml", 5),
+        ("calibrate rig.toml", 6),
         (f"compare hart '{odd}'", 3),
     ]:
         assert cli(f"{line} --report report.html")[0] == 0
         page.goto(Path("report.html").absolute().as_uri())
         assert page.locator("figure > svg").count() == figures and page.locator("img, i").count() == 0
         assert (odd if "compare" in line else name) in page.inner_text("main")
+        assert re.match(rf"\d{{4}}-\d\d-\d\d .* linkrig {line.split()[0]} ", page.inner_text("header p.soft"))
+        assert page.locator("section > :nth-child(2)").get_attribute("class").startswith("verdict")
+        assert page.locator("figure:has(.legend, [id^=legend])").count() == figures
+        widest = (
+            "Math.max(...[...document.querySelectorAll('td, dd, li, figure')].map(e => "
+            "e.getBoundingClientRect().right))"
+        )
+        assert page.evaluate(widest) <= 360
         if page.locator(".pen").count():
             start = page.get_attribute(".pen", "cx")
             page.wait_for_function(
@@ -278,3 +286,14 @@ def test_anyone_can_try_the_serial_path_with_emulate(cli, built):
         finally:
             emulator.terminate()
     assert emulator.returncode == 130 and not Path("uno").is_symlink()
+
+
+def test_a_calibration_opens_with_its_advice_and_marks_it_on_the_drawing(cli):
+    built = {"linkage": {"crank": 30.3, "coupler": 74.7, "rocker": 75.3}}
+    Path("rig.toml").write_text(rigs.rig(sensors={"pen": rigs.CAMERA}, sim=built).text)
+    out = cli("calibrate rig.toml -o built.toml --report report.html")[1]
+    assert out.startswith("As built, the line is") and "Use built.toml" in out.splitlines()[1]
+    change = re.search(r"To straighten it, .* by (\d\.\d\d) mm", out)[1]
+    in_view, _, folded = Path("report.html").read_text(encoding="utf-8").partition("<details>")
+    assert re.search(rf">\w+ [+-]{change} mm</text>", in_view)
+    assert "camera_turn" in folded and "camera_turn" not in in_view

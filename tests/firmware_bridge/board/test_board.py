@@ -20,7 +20,7 @@ from support import oracle, rigs
 from support.benches import SerialBench, wait_for
 from support.relay import Lossy
 
-FINE = {"motor": {"microsteps": 256}, "sensors": {"crank": None}}
+FINE = {"motor": {"microsteps": 256, "max_speed": 900.0}, "sensors": {"crank": None}}
 
 
 @pytest.fixture
@@ -37,7 +37,7 @@ def test_every_step_of_a_stroke_is_on_time_with_an_encoder_and_telemetry_live(se
     assert np.abs(log["crank_deg"] - log["commanded_deg"]).max() < 0.3
 
 
-@pytest.mark.parametrize(("rpm", "rate"), [(75, 64_000), (118, 100_000)])
+@pytest.mark.parametrize(("rpm", "rate"), [(75, 64_000), (140, 119_000)])
 def test_a_high_rate_is_held_with_no_step_lost(serial_bench, rpm, rate):
     bench = serial_bench(**FINE)
     bench.open().run(Spin(rpm, 1.5))

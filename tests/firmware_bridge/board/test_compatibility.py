@@ -6,7 +6,7 @@ import struct
 import numpy as np
 import pytest
 
-from linkrig.controller import Follow, Goto, RigFault, Spin, Stroke
+from linkrig.controller import Follow, Goto, InputError, RigFault, Spin, Stroke
 from linkrig.firmware_bridge import ports
 from linkrig.firmware_bridge.board.framing import Decoder, encode
 from linkrig.firmware_bridge.board.session import Board
@@ -31,6 +31,12 @@ def test_a_board_with_the_first_image_still_runs(stack, built, tmp_path):
     assert bench.timing(stroke)[0] < 5e-6
     assert np.abs(log["crank_deg"] - log["commanded_deg"]).max() < 0.3
     assert np.isfinite(log["rocker_deg"]).all()
+
+
+def test_a_board_with_the_first_image_is_not_asked_for_the_later_top_rate(stack, built):
+    fine = {"motor": {"microsteps": 256, "max_speed": 900.0}, "sensors": {"crank": None}}
+    with pytest.raises(InputError, match="at most 123 rpm"):
+        SerialBench(stack, (FIRST_RELEASE, built[1]), **fine).open().run(Spin(135, 1))
 
 
 def test_the_first_image_is_refused_for_a_v4_shield_with_no_pin_driven(stack, built, tmp_path):
