@@ -18,6 +18,7 @@ from ..kinematics import InputError, NoSolution
 from ..kinematics.plane import wrap_deg
 from .correction_table import correction_table, shows_both_ways
 from .fitting.problem import Problem
+from .readers.measurements import over_backdrop
 from .result import Parameter
 
 HOME_ERROR_DEG = 10.0  # a crank zero beyond this is the sensor's own, not an error of the home position
@@ -242,12 +243,13 @@ def _camera(problem: Problem, notes: list[str]) -> Changes:
     """A live camera's delay, and where the linkage stands on its backdrop."""
     for series in problem.series:
         source = series.source
+        tracked = over_backdrop(source)
         old = live_camera(source.recorded_with) if source.recorded_with else None
-        if not (old and source.over_backdrop and "x_mm" in series.columns and live_camera(problem.rig)):
+        if not (old and tracked and "x_mm" in series.columns and live_camera(problem.rig)):
             continue
         changes = Changes()
-        if source.over_backdrop.delay_s is not None:
-            changes["sensors", "pen", "delay"] = round(source.over_backdrop.delay_s, 4)
+        if tracked.delay_s is not None:
+            changes["sensors", "pen", "delay"] = round(tracked.delay_s, 4)
         if "y_mm" in series.flipped:
             notes.append("The camera sees a mirror image of the drawing, so [sensors.pen] gets no origin.")
             return changes

@@ -37,8 +37,9 @@ def linkage(crank_deg: np.ndarray) -> list[str]:
 
     def line(start: str, end: str, colour: str, width: float) -> str:
         poses = [path(pair) for pair in np.stack([joints[start], joints[end]], axis=1)]
-        moving = f'<animate attributeName="d" values="{";".join(poses)}" dur="{TURN_S}s" repeatCount="indefinite"/>'
-        return f'<path d="{poses[0]}" stroke="{colour}" stroke-width="{width}">{moving if len(poses) > 1 else ""}</path>'
+        timing = f'dur="{TURN_S}s" repeatCount="indefinite"'
+        moving = f'<animate attributeName="d" values="{";".join(poses)}" {timing}/>' if len(poses) > 1 else ""
+        return f'<path d="{poses[0]}" stroke="{colour}" stroke-width="{width}">{moving}</path>'
 
     shapes = [line(start, end, colour, 3.5) for start, end, colour in BARS]
     for name in "OAQB":

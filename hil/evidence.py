@@ -9,6 +9,7 @@ import numpy as np
 
 from ..calibration import Measurements
 from ..calibration.fitting.series import SETTLED_S
+from ..calibration.readers.measurements import over_backdrop
 from ..controller import RigFile
 from ..controller.drivers import step_doubt_s
 from ..controller.planning.correction import as_the_pen_follows_deg
@@ -57,7 +58,8 @@ class Evidence:
         self.rig = rig
         self.sensors = column_sensors(rig)
         if filmed:  # and so not seen by any camera of the rig file's
-            noise_mm = found.over_backdrop.noise_mm if found.over_backdrop else 0.0
+            tracked = over_backdrop(found)
+            noise_mm = tracked.noise_mm if tracked else 0.0
             self.sensors |= dict.fromkeys(columns_of("pen"), Camera(kind="camera", noise=noise_mm))
         self.reference = next((name for name in ("commanded_deg", "crank_deg") if name in table), None)
         self.timed = "t_s" in table

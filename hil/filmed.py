@@ -7,6 +7,7 @@ import numpy as np
 from ..calibration import Measurements
 from ..calibration.lining_up import best_rigid, film_start_s, pen_of
 from ..calibration.merging import with_pen
+from ..calibration.readers.measurements import over_backdrop
 from ..controller import InputError, RigFile
 from ..kinematics.linkages.base import sweep_deg
 from ..kinematics.plane import Array, to_complex, to_xy
@@ -39,7 +40,7 @@ def with_film(rig: RigFile, log: Measurements, film: Measurements) -> Measuremen
         pen_unit=film.pen_unit,
         notes=[*log.notes, *film.notes, note],
         not_numbers=log.not_numbers + film.not_numbers,
-        over_backdrop=film.over_backdrop,
+        _over_backdrop=over_backdrop(film),
     )
 
 

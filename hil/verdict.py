@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from ..calibration import Measurements
+from ..calibration.readers.measurements import over_backdrop
 from ..controller import InputError, RigFile
 from ..controller.sensors.camera import awaits_calibration
 from ..controller.sensors.channels import channel_of
@@ -42,12 +43,12 @@ def judge(rig: RigFile, found: Measurements, source: str, align: bool, filmed: b
     notes = list(found.notes)
     if found.pen_unit is None:
         notes.append(f"{found.name}: x and y have no unit; read as mm (--unit x=mm settles it).")
-    own_frame = filmed or bool(found.over_backdrop)
+    own_frame = filmed or bool(over_backdrop(found))
     if found.recorded_with and awaits_calibration(found.recorded_with) and not own_frame:
         raise InputError(f"{found.name}: {UNPLACED_CAMERA}")
     if align or own_frame:
         found = aligned(rig, found, notes, zeros=align)
-    evidence = Evidence(rig, found, aligned=align or own_frame, filmed=filmed or bool(found.over_backdrop))
+    evidence = Evidence(rig, found, aligned=align or own_frame, filmed=filmed or bool(over_backdrop(found)))
     limited = [_held(evidence, name, limit) for name, limit in limits_of(rig).items()]
     gap = worst_gap(rig, found)
     silence = gap if gap and gap.too_long else None

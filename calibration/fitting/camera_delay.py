@@ -50,7 +50,7 @@ def undelayed(log: Measurements, notes: list[str]) -> Measurements:
         )
     moments = table["t_s"][seen] - (camera.delay_s if delay_s is None else delay_s)
     merged = with_pen(log, moments, pen[seen])
-    return replace(merged, over_backdrop=OverBackdrop(0.0, FILM_SCALE_DOUBT, delay_s))
+    return replace(merged, _over_backdrop=OverBackdrop(0.0, FILM_SCALE_DOUBT, delay_s))
 
 
 def _delay_s(t_s: Array, crank_deg: Array, seen_s: Array, pen: Array) -> float | None:

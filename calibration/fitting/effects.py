@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ...controller import RigFile
 from ...controller.sensors.channels import channel_of, column_sensors
 from ..readers.headings import LENGTHS
+from ..readers.measurements import over_backdrop
 from .parameters import MORE_PLAY, PLAY_NAMES, Unknown
 from .series import UNEVEN_NAMES, Series, sway_names
 
@@ -73,7 +74,7 @@ def effects(
             terms = [f"{channel_of(column)}_eccentricity_{term}" for term in ("sin", "cos")]
             if terms[0] + series.suffix in unknowns:
                 add("eccentricity", series, 1.0 if column in magnetic else 0.02, alike(terms, 1.0))
-        if "x_mm" in series.columns and series.source.over_backdrop:
+        if "x_mm" in series.columns and over_backdrop(series.source):
             add("stretch", series, 0.3, alike(SQUASH, PRINT_STRETCH))
             if size_is_known:
                 add("scale", series, 0.5, alike(["camera_scale"], 0.2, 1))

@@ -15,7 +15,7 @@ from ...controller.sensors.channels import (
 from ...kinematics import InputError
 from ...kinematics.plane import Array, wrap_deg
 from ..lining_up import film_start_s, pen_of
-from ..readers.measurements import Measurements
+from ..readers.measurements import Measurements, over_backdrop
 from .breaks import runs_of, while_moving, without_frozen
 from .camera import View
 from .camera_delay import undelayed
@@ -58,7 +58,7 @@ def _prepare(
         columns = tuple(column for column in columns if column != "x_mm")
     if columns and not logs and _motor_deg(source) is None and "crank_deg" not in columns:
         source = while_moving(source, columns, notes)
-    if len(logs) == 1 and source.over_backdrop and _motor_deg(source) is None:
+    if len(logs) == 1 and over_backdrop(source) and _motor_deg(source) is None:
         source = _during(rig, logs[0], source)
     table = without_frozen(rig, source, columns, _motor_deg(source), notes)
     if "x_mm" in columns:  # half a point is no point
@@ -175,7 +175,7 @@ def _undelayed(rig: RigFile, series: Series, t: Array) -> Series:
     clock_delay = sensors["crank_deg"].delay_s if series.kind == "crank" and "crank_deg" in sensors else 0.0
     for index, column in enumerate(series.columns):
         sensor = sensors.get(column)
-        if sensor is None or (series.source.over_backdrop and column in columns_of("pen")):
+        if sensor is None or (over_backdrop(series.source) and column in columns_of("pen")):
             continue
         if sensor.slow and series.kind == "motor" and np.median(np.diff(t)) < SETTLED_S:
             moving = np.interp(t - SETTLED_S, t, clock) != clock

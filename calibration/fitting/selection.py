@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...kinematics.plane import Array
+from ..readers.measurements import over_backdrop
 from .effects import LENS, TILT, Effect, effects, has_size
 from .linear import Estimate, Linear
 from .loose_pins import Loading, loadings, shifted
@@ -44,7 +45,7 @@ class Choice:
         }
         left_out |= {f"camera_scale{series.suffix}" for series in problem.series if has_size(series)}
         for series in problem.series:
-            if series.source.over_backdrop:  # which has already shown the tilt and the lens
+            if over_backdrop(series.source):  # which has already shown the tilt and the lens
                 left_out |= {name + series.suffix for name in (*TILT, *LENS)}
         basic = [name for name in problem.unknowns if name not in left_out]
         return cls(problem, basic, possible, {effect: effect.sizes[-1] for effect in possible})

@@ -55,7 +55,7 @@ class Measurements:
     not_numbers: int = 0  # cells that say NaN or infinity outright
     outcome: str | None = None  # of the run that took the readings, if known
     recorded_with: RigFile | None = None  # the rig file in force then, if known
-    over_backdrop: OverBackdrop | None = field(default=None, repr=False)  # for linkrig's own use
+    _over_backdrop: OverBackdrop | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -76,6 +76,11 @@ class Measurements:
                 recorded_with=RigFile(rig_text_of(source)),
             )
         return read_measurements(source, rig)
+
+
+def over_backdrop(found: Measurements) -> OverBackdrop | None:
+    """What is known of the pen's readings, if linkrig's own tracker took them."""
+    return found._over_backdrop
 
 
 def read_measurements(
@@ -146,7 +151,7 @@ def of_track(path: PathLike, track: "Track") -> Measurements:
         {"t_s": track.t_s, "x_mm": track.x_mm, "y_mm": track.y_mm},
         name=str(path),
         notes=[f"{path}: {note}" for note in (about, *track.notes)],
-        over_backdrop=OverBackdrop(track.noise_mm, track.scale_doubt),
+        _over_backdrop=OverBackdrop(track.noise_mm, track.scale_doubt),
     )
 
 

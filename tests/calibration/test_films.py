@@ -97,5 +97,5 @@ def test_the_rests_around_a_steady_spin_tell_the_films_start_from_the_cranks_zer
     film_s = np.arange(0, 13.5, 1 / 30)
     pen = oracle.solve(oracle.HOECKEN, 90 + 60 * np.clip(film_s - 0.71, 0, 12))[0]
     x_mm, y_mm = np.random.default_rng(0).normal([pen.real, pen.imag], 0.01)
-    film = Measurements({"t_s": film_s, "x_mm": x_mm, "y_mm": y_mm}, over_backdrop=OverBackdrop(0.01, 0.002))
+    film = Measurements({"t_s": film_s, "x_mm": x_mm, "y_mm": y_mm}, _over_backdrop=OverBackdrop(0.01, 0.002))
     assert calibrate(rigs.rig(), log, film).parameters["crank_zero"].value == pytest.approx(0, abs=0.25)
