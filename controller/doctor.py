@@ -145,7 +145,7 @@ def _try_sensors(
         counts = np.array([_latest(rest, column) for rest in rests])
         if column == "x_mm" and (camera := live_camera(file)):
             pen = camera.resolution * (counts + 1j * np.array([_latest(rest, "y_mm") for rest in rests]))
-            yield _judge_camera(pen, expected["x_mm"] + 1j * expected["y_mm"], camera.has_frame)
+            yield _judge_camera(pen, expected["x_mm"] + 1j * expected["y_mm"], camera._has_frame)
         else:
             yield _judge(file, column, column_sensors(file)[column], counts, expected[column])
 

@@ -49,7 +49,7 @@ class Camera(Sensor):
         return self.device is not None
 
     @property
-    def has_frame(self) -> bool:
+    def _has_frame(self) -> bool:
         """Whether its readings are in the linkage's frame yet, and not in the backdrop's."""
         return self.device is None or self.origin is not None
 
@@ -80,7 +80,7 @@ class Camera(Sensor):
         """The latest picture as a JPEG, with complex places of the linkage's frame drawn on it; or None."""
         if not self._running:
             return None
-        return self._running[0].picture(self._origin + self._axis * path if self.has_frame else path[:0])
+        return self._running[0].picture(self._origin + self._axis * path if self._has_frame else path[:0])
 
     @property
     def _origin(self) -> complex:
@@ -101,4 +101,4 @@ def live_camera(rig: "RigFile") -> Camera | None:
 def awaits_calibration(rig: "RigFile") -> bool:
     """Whether the rig has a real camera that does not yet know where the linkage stands on the backdrop."""
     camera = live_camera(rig)
-    return camera is not None and not camera.has_frame
+    return camera is not None and not camera._has_frame

@@ -109,6 +109,8 @@ def python_names():
                 f"{path} is a {base.__name__}" for base in thing.__mro__[1:-1] if base.__name__[0] != "_"
             )
             for member, value in inspect.getmembers(thing):
+                if issubclass(thing, BaseModel) and hasattr(BaseModel, member):
+                    continue  # it is pydantic's, and changes with that one's version
                 if member[0] != "_" or member in ("__enter__", "__exit__", "__len__"):
                     yield f"{path}.{member}"
                     if inspect.isfunction(value) or inspect.ismethod(value):

@@ -14,7 +14,7 @@ def _mm(what: str) -> Any:
 
 def parts(
     rig: RigPath,
-    out: Annotated[Path, output("Where the files go.", "DIR")] = Path("parts"),
+    out: Annotated[Path, output("Where the files go.", "DIR")] = Path("linkrig-parts"),
     pin: Annotated[float, _mm("The screws' size: 3 for M3.")] = 3.0,
     bearing: Annotated[float | None, _mm("The outer diameter of a ball bearing at each joint.")] = None,
     clearance: Annotated[float, _mm("A turning hole's radius less its pin's.")] = 0.05,
