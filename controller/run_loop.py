@@ -17,6 +17,7 @@ from .sensors.tracker import SLOW_SILENT_S, Tracker
 from .stops import Stops, Turns
 
 # Only virtual time can run this far ahead of the watch; it is reined in as errors grow.
+ON_REQUEST = "Stopped on request."
 NEAR_S = 0.02
 FAR_S = 1.0
 SETTLE_S = 0.04  # logged after the last step
@@ -158,7 +159,7 @@ class Loop:
     def _request(self) -> BaseException | None:
         if self._interrupted:
             return KeyboardInterrupt()
-        return Stopped("Stopped on request.") if self._stops.pending else None
+        return Stopped(ON_REQUEST) if self._stops.pending else None
 
     def _problem(self) -> BaseException | None:
         if request := self._request():

@@ -14,7 +14,7 @@ from ..controller.machine import Progress
 from ..controller.measuring import Measuring
 from ..controller.planning.motions import Tour, stops_to_reach
 from ..controller.sensors.camera import live_camera
-from .diagnosis.causes import CAUSES
+from .diagnosis.causes import CAUSES, cause_in_words
 from .diagnosis.causes.dead_sensor import never_answered
 from .endurance import Drift
 from .measures import MEASURES, POSITIONING
@@ -111,7 +111,7 @@ def _slip(result: CheckResult, slip_deg: float | None) -> str | None:
     named = [cause.cause for cause in result.diagnosis]
     for name in named:
         if any(kind.moves_crank and kind.name == name for kind in CAUSES):
-            return f"The check found a fault that moves the crank ({name})."
+            return f"The check found a fault that moves the crank: {cause_in_words(name).lower()}."
     if any(kind.mimics_slip and kind.name in named[:1] for kind in CAUSES):
         return None
     return f"The crank slipped by {abs(slip_deg):.1f} deg during the check." if slip_deg else None

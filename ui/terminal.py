@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .summaries.section import Section
 
 PIPE_WIDTH = 110  # characters, for output that has no terminal to fit
+COLUMN_GAP = 3  # characters
 COLOURS = {"pass": "green", "FAIL": "bold red", "NOT MEASURED": "bold red", "undetermined": "yellow"}
 VERDICT_CODES = {"": "1", "pass": "1;32", "warn": "1;33", "fail": "1;31"}  # bold, and a colour
 
@@ -95,12 +96,18 @@ def _show_lead(section: "Section") -> None:
     print(flush=True)
 
 
-def _show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> None:
+def _show_table(header: Sequence[str] | None, rows: Sequence[Sequence[str]]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
+    console = Console(width=None if sys.stdout.isatty() else PIPE_WIDTH)
+    if header and len(header) > 2 and _least_width([header, *rows]) > console.width:
+        for name, *cells in rows:  # a block for each row, since a number must never be cut short
+            say(name)
+            _show_table(None, [(f"  {label}", cell) for label, cell in zip(header[1:], cells) if cell])
+        return
     table = Table(
         *(header or ()),
         box=box.SIMPLE_HEAD if header else None,
@@ -110,10 +117,17 @@ def _show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]]) -> 
     )
     for row in rows:
         table.add_row(*(Text(_plain(cell), style=COLOURS.get(cell, "")) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else PIPE_WIDTH)
+    for column in table.columns:
+        column.overflow = "fold"
     with console.capture() as captured:
         console.print(table)
     print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n", flush=True)
+
+
+def _least_width(rows: Sequence[Sequence[str]]) -> int:
+    """The characters that a table needs if no word in it is to be broken."""
+    longest_words = [max(map(len, " ".join(column).split()), default=0) for column in zip(*rows)]
+    return sum(longest_words) + COLUMN_GAP * (len(longest_words) - 1)
 
 
 @contextlib.contextmanager

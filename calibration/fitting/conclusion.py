@@ -61,6 +61,7 @@ def conclude(
     as_drawn = _as_drawn(choice)
     if why := worse_than_drawn(problem, as_drawn, parameters):
         raise NoSolution(f"The fit failed, so no rig file was written: {why}")
+    _centre_crank_sensors(as_drawn)
     residuals = _residuals(problem, as_drawn, uncertainty.held_out(problem, spreads))
     readings = sum(len(series.clock) for series in problem.series)
     outliers = sum(
@@ -166,6 +167,16 @@ def _as_drawn(choice: Choice) -> Problem:
             spreads.pop(name, None)
     as_drawn.regain(spreads, rounds=4)  # only its misfit is wanted
     return as_drawn
+
+
+def _centre_crank_sensors(as_drawn: Problem) -> None:
+    """A refit can hide a wrong length in a crank sensor's zero. Undo that, or the crank looks at fault."""
+    for series, noise, misses in zip(as_drawn.series, as_drawn.noises, as_drawn.residuals()):
+        name = f"crank_sensor_zero{series.suffix}"
+        if name in as_drawn.values and "crank_deg" in series.columns:
+            index = series.columns.index("crank_deg")
+            if noise.seen[:, index].any():
+                as_drawn.values[name] += float(np.median(misses[noise.seen[:, index], index]))
 
 
 def _residuals(problem: Problem, as_drawn: Problem, held_out: list[Array]) -> dict[str, Residual]:

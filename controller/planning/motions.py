@@ -221,7 +221,13 @@ class Spin(Motion):
     _starts_here = True
 
     def __post_init__(self) -> None:
-        _require("The size of rpm", abs(self.rpm), positive=True)
+        _require("rpm", self.rpm)
+        if self.rpm == 0:
+            raise InputError("rpm must not be zero.")
+        if self.turns < 0:
+            raise InputError(
+                f"turns must be a positive number; got {self.turns:g}. A negative rpm turns clockwise."
+            )
         _require("turns", self.turns, positive=True)
 
     def _parts(self, limits: Limits, here_deg: float) -> list[Part]:

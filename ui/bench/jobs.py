@@ -20,14 +20,19 @@ from ...controller import (
     RigFile,
     Run,
     Spin,
+    Stopped,
     Stroke,
     plan,
 )
+from ...controller.planning.correction import ahead_deg
 from ...controller.planning.load import would_fall
+from ...controller.run_loop import ON_REQUEST
 from ...hil.diagnosis.causes import CAUSES, cause_in_words
+from ...kinematics.line import OVERRUN
+from ...kinematics.plane import wrap_deg
 from ..report.figures import calibration_section, check_section, run_section
 from ..report.html import render_report
-from ..summaries.calibration import applied_summary, calibration_summary
+from ..summaries.calibration import applied_summary, calibration_summary, lengths_were_fitted
 from ..summaries.check import check_summary
 from ..summaries.run import run_summary
 from ..summaries.section import Section
@@ -42,7 +47,8 @@ Work = Callable[[], str | None]  # returns a message for the page
 class Jobs:
     """Prepares work on `rig`. The work reports to `progress`, and adds its result to `history`.
 
-    `reopen` closes the rig, and returns it opened with another rig file.
+    `reopen` closes the rig, and returns it opened with another rig file. `stopping` says whether a stop has
+    been asked for.
     """
 
     def __init__(
@@ -51,12 +57,27 @@ class Jobs:
         progress: Callable[[float, float], None],
         history: History,
         reopen: Callable[[RigFile], Rig],
+        stopping: Callable[[], bool],
     ) -> None:
         self._rig = rig
         self._progress = progress
         self._history = history
         self._reopen = reopen
+        self._stopping = stopping
         self._calibrated: RigFile | None = None  # that has not been applied yet
+        self._sent_to: tuple[float | None, float] | None = (
+            None  # the crank's angle, and the pen's place there
+        )
+
+    @property
+    def along_mm(self) -> float | None:
+        """Where on the line the pen has been sent, or None if it is not on the line or not homed."""
+        crank_deg, sent_to = self._rig.crank_deg, self._sent_to
+        if crank_deg is None:
+            return None
+        if sent_to and sent_to[0] == crank_deg:  # so that jogs add up, whichever way the play was taken up
+            return sent_to[1]
+        return _along_the_line_mm(self._rig.file, crank_deg)
 
     def prepare(self, name: str, values: dict[str, Any]) -> Work:
         """The work for a page's command, not yet begun. Raises InputError if it cannot be done."""
@@ -75,6 +96,10 @@ class Jobs:
             return self._prepare_run(Spin(rpm, turns), "Spin", f"spin by {turns:g} turns at {rpm:g} rpm")
         if name == "inject":
             return lambda: self._inject(str(values.get("cause")))
+        if name in ("calibrate", "check") and not self._rig.file.settings.sensors:
+            raise InputError(
+                f"This rig has no sensors to {name} with. Add one to its rig file, under [sensors]."
+            )
         if name == "calibrate":
             return self._calibrate
         if name == "apply":
@@ -97,7 +122,10 @@ class Jobs:
         here_deg = self._rig.file.home_deg if self._rig.crank_deg is None else self._rig.crank_deg
         if unit == "deg":
             return self._prepare_goto(Goto(crank_deg=here_deg + size))
-        if (along_mm := along_the_line_mm(self._rig.file, here_deg)) is None:
+        along_mm = (
+            _along_the_line_mm(self._rig.file, here_deg) if self._rig.crank_deg is None else self.along_mm
+        )
+        if along_mm is None:
             raise InputError(
                 "The pen is not on the line, so it cannot be jogged along it. Go to a place first."
             )
@@ -106,8 +134,13 @@ class Jobs:
     def _prepare_goto(self, goto: Goto) -> Work:
         plan(self._rig.file, goto)  # refuses what the rig's limits forbid
 
-        def work() -> None:
+        def work() -> str:
             self._rig.run(goto)
+            if goto.along_mm is None:
+                self._sent_to = None
+                return f"The crank is at {goto.crank_deg:z.1f}°."
+            self._sent_to = self._rig.crank_deg, goto.along_mm
+            return f"The pen is {goto.along_mm:z.1f} mm along the line."
 
         return work
 
@@ -151,6 +184,8 @@ class Jobs:
             "calibrate",
             True,
         )
+        if not lengths_were_fitted(file, found):
+            return "Calibrated, but for the lengths of the bars, which these sensors cannot tell."
         return "Calibrated. Apply it to drive the linkage as it is built."
 
     def _apply(self, calibrated: RigFile) -> str:
@@ -159,9 +194,11 @@ class Jobs:
         before = trueness(old, self._rig.run(Stroke(cycles=1), progress=self._progress))
         self._rig.home()
         self._rig = self._reopen(calibrated)
-        self._calibrated = None
+        self._calibrated = self._sent_to = None
         after = None
         try:
+            if self._stopping():  # the stop may have gone to the rig that was being closed
+                raise Stopped(ON_REQUEST)
             if calibrated.settings.home.method == "here" and would_fall(calibrated, calibrated.home_deg):
                 return (
                     "Applied. The crank was let go and may have fallen, so put it at home and home the rig."
@@ -204,12 +241,19 @@ class Jobs:
         self._history.add(summary, downloads, can_apply)
 
 
-def along_the_line_mm(rig: RigFile, crank_deg: float) -> float | None:
-    """Where a crank angle puts the pen, or None if that is not on the line, to within a step."""
-    step_deg = rig.settings.motor.step_deg
-    if not rig.line.covers(np.array([crank_deg - step_deg, crank_deg + step_deg])).any():
+def _along_the_line_mm(rig: RigFile, crank_deg: float) -> float | None:
+    """Where a crank angle puts the pen, or None if that is further off the line than a motion may go."""
+    line, step_deg = rig.line, rig.settings.motor.step_deg
+    either_way = [ahead_deg(rig.settings.correction, way, np.array(crank_deg)) for way in (1, -1)]
+    deg = crank_deg + float(np.mean(either_way))
+    along_mm = float(line.along_mm(deg))
+    if line.covers(np.array([deg - step_deg, deg + step_deg])).any():
+        return along_mm
+    try:
+        back_deg = line.crank_at(np.clip(along_mm, -OVERRUN * line.length_mm, (1 + OVERRUN) * line.length_mm))
+    except InputError:
         return None
-    return float(rig.line.along_mm(crank_deg))
+    return along_mm if abs(wrap_deg(back_deg - deg)) <= step_deg else None
 
 
 def _number(values: dict[str, Any], key: str) -> float:

@@ -14,7 +14,7 @@ from ...controller.sensors.camera import live_camera
 from ...kinematics.plane import to_complex
 from ..report.scene import reach_deg
 from .history import History
-from .jobs import Jobs, Work, along_the_line_mm
+from .jobs import Jobs, Work
 from .page import page_setup
 from .trail import Trail
 
@@ -50,7 +50,7 @@ class Bench:
         self.trail = Trail(rig.file)
         self.history = History()
         self.setup = page_setup(rig, applied=0)
-        self._jobs = Jobs(rig, self._advance, self.history, self._reopen)
+        self._jobs = Jobs(rig, self._advance, self.history, self._reopen, lambda: bool(self._stopping))
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
         self._job: str | None = None
@@ -59,6 +59,7 @@ class Bench:
         self._heard = 0.0  # when it was last heard from
         self._stopping: str | None = None  # why, while a stop is under way
         self._message = {"tone": "", "text": self._greeting()}
+        self._messages = 0  # how many there have been since, so that a page knows a new one
         self._notices: list[str] = []  # told during the present job
         self._handler = _Notices(self._notice)
         self.stops = 0  # how many there have been
@@ -92,7 +93,7 @@ class Bench:
             self._heard = time.monotonic()
 
     def leave(
-        self, client: str, why: str = "The controlling page was closed, so the motor was stopped."
+        self, client: str, why: str = "Stopped, since the controlling page was closed or handed over."
     ) -> None:
         """If this page is in control, free the rig, and stop any job with `why` as the reason."""
         with self._lock:
@@ -116,6 +117,7 @@ class Bench:
         setup after so many calibrations were `applied`.
         """
         job = self._job  # first, so that a job that has ended is never sent with an angle from before its end
+        messages = self._messages
         crank_deg = self.rig.crank_deg
         count = self.history.count
         recent = self.history.recent() if results != count else []
@@ -123,9 +125,10 @@ class Bench:
             "job": job,
             "progress": self._progress,
             "crank": crank_deg,
-            "along": None if crank_deg is None else along_the_line_mm(self.rig.file, crank_deg),
+            "along": self._jobs.along_mm,
             "control": self._control(client),
             "message": self._message,
+            "messages": messages,
             "trail": self.trail.since(since),
             "results": count,
             "result": recent[0] if recent else None,
@@ -172,6 +175,7 @@ class Bench:
             self._notices.append(text)
             if not self._job:  # such as the stop button, at rest
                 self._message = {"tone": "fail", "text": " ".join(self._notices)}
+                self._messages += 1
 
     def _control(self, client: str) -> str:
         controller = self._controller
@@ -210,6 +214,7 @@ class Bench:
                 if why == self._stopping:  # else STOP came just now
                     message["text"] = " ".join([message["text"], *self._notices]).strip()
                     self._message = message
+                    self._messages += 1
                     self._stopping = None
                     self._job = None
                     self._progress = None
@@ -240,6 +245,4 @@ class Bench:
         self.trail.clear(file)
         self.rig.listen(self.trail.add)
         self.setup = page_setup(self.rig, self.setup["applied"] + 1)
-        if self._stopping:
-            raise Stopped("Stopped on request.")
         return self.rig

@@ -75,5 +75,5 @@ def plan(
     if json:
         show_json({"duration_s": schedule.duration_s, "steps": steps, "start_step": schedule.start_step})
     else:
-        written = f" Wrote {out}." if out else ""
-        say(f"{steps} steps in {schedule.duration_s:.4f} s.{written}")
+        written = "".join(f" Wrote {path}." for path in (out, report) if path)
+        say(f"The motion keeps within all limits: {steps} steps in {schedule.duration_s:.4f} s.{written}")

@@ -17,7 +17,7 @@ from ..summaries.check import check_summary
 from ..summaries.run import run_summary
 from ..summaries.section import Section
 from .player import UNTIMED_S, player, working_range_player
-from .plots import FAINT, LINE_POINTS, MEASURED, PREDICTED, Series, chart, drawing
+from .plots import FAINT, LINE, LINE_POINTS, MEASURED, PREDICTED, Series, chart, drawing
 from .scene import reach_deg
 
 if TYPE_CHECKING:
@@ -51,7 +51,10 @@ def plan_section(rig: RigFile, schedule: Schedule, steps: int) -> Section:
     commanded_deg = rig.home_deg + np.concatenate(positions) * rig.settings.motor.step_deg
     verdict = f"The motion keeps within all limits. It takes {schedule.duration_s:.3f} s and {steps:,} steps."
     section = Section(
-        "Plan", verdict=verdict, tone="pass", next_steps=["To make it, give the same to `linkrig run`."]
+        "Plan",
+        verdict=verdict,
+        tone="pass",
+        next_steps=['To make this motion, repeat the command with "run" in place of "plan".'],
     )
     return _with_motion(section, rig, {"t_s": np.concatenate(times), "commanded_deg": commanded_deg})
 
@@ -108,9 +111,14 @@ def with_geometry(section: Section, line: Line) -> Section:
         _path("the whole curve" if index == 0 else "", points, PREDICTED)
         for index, points in enumerate(coupler_curve(linkage))
     ]
-    curves.append(_path("the line", linkage.pen(np.linspace(*line.crank_deg, LINE_POINTS)), MEASURED))
+    curves.append(_path("the line", linkage.pen(np.linspace(*line.crank_deg, LINE_POINTS)), LINE))
     deg = reach_deg(line)
-    transmission = Series("between coupler and rocker", deg, linkage.pose(deg).transmission_deg, PREDICTED)
+    transmission = Series(
+        "between the links",
+        deg,
+        linkage.pose(deg).transmission_deg,
+        PREDICTED,
+    )
     section.player = working_range_player(line)
     section.figures += [
         _path_figure("Every path that the pen can draw", curves),
@@ -124,6 +132,7 @@ def with_comparison(section: Section, lines: dict[str, Line]) -> Section:
     """Add one plot of all the lines' deviations to `section`, and a drawing of each linkage."""
     section.figures.append(_deviation_figure([_deviation(name, line, None) for name, line in lines.items()]))
     section.figures += [(name, drawing(line)) for name, line in lines.items()]
+    section.figures_first = 1
     return section
 
 
@@ -215,7 +224,9 @@ def _speed_figure(t_s: Array, expected_along: Array, seen_along: Array | None, l
     series = [Series("expected", *windowed_speed(t_s, expected_along, window_s), PREDICTED)]
     if seen_along is not None:
         series.append(Series(label, *windowed_speed(t_s, seen_along, window_s), MEASURED))
-    return f"Pen speed along the line, over {window_s:.2g} s", chart("time (s)", "mm/s", series, zero=True)
+    return f"Pen speed along the line ({window_s:.2g} s averages)", chart(
+        "time (s)", "mm/s", series, zero=True
+    )
 
 
 def _following_figure(t_s: Array, error_deg: Array, limit_deg: float | None) -> Figure:

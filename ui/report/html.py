@@ -1,5 +1,6 @@
 """The HTML report: one file that needs nothing else."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime
 from importlib.resources import files
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ...controller import RigFile
 from ...controller.files import PathLike, write_text
@@ -27,12 +28,18 @@ def _joined(paths: Sequence[str]) -> Markup:
     return Markup("\n".join(_read(path) for path in paths))
 
 
+def _with_code(text: str) -> Markup:
+    """The text, escaped, with whatever is between backticks set as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def render(template: str, styles: Sequence[str], scripts: Sequence[str], **values: Any) -> str:
     """A template with our own styles and scripts inlined. Everything else is escaped.
 
     Files are named by their paths within `ui`. The shared style and script come before those given.
     """
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["with_code"] = _with_code
     return environment.from_string(_read(template)).render(
         style=_joined([SHARED_STYLE, *styles]), script=_joined([SHARED_SCRIPT, *scripts]), **values
     )

@@ -24,11 +24,14 @@ MEASURED = "#d95f02"
 FAINT = "#8794a6"
 INK = "#1b2430"
 ADVICE = "#8a1f9c"
+LINE = "#b5d0f3"
 BAND = "#e8f1fb"
 GRID = "#e6eaf0"
 CHART_INCHES = (5.0, 3.0)  # small, so that its text can still be read on a phone
 DRAWING_INCHES = (3.6, 2.8)
+LINE_WIDTH = 6  # points; the pen's path is drawn over it
 ARROW_POINTS = 30
+NAME_POINTS = 11  # from a joint to its name
 MAX_POINTS = 1500  # in a series; more would only make the file larger
 LINE_POINTS = 61  # for the nearly straight part of a path
 MAX_LEGEND_COLUMNS = 3
@@ -82,7 +85,7 @@ def drawing(line: Line, changes_mm: Mapping[str, float] | None = None, *, legend
     start_deg, end_deg = line.crank_deg
     (path,) = axes.plot(*linkage.pen(reach_deg(line)).T, color=PREDICTED, linewidth=0.8)
     on_line = linkage.pen(np.linspace(start_deg, end_deg, LINE_POINTS))
-    (straight,) = axes.plot(*on_line.T, color=MEASURED, linewidth=2.5)
+    (straight,) = axes.plot(*on_line.T, color=LINE, linewidth=LINE_WIDTH, zorder=1)
     crank_deg = start_deg + (end_deg - start_deg) / 3
     joints = linkage.pose(crank_deg).joints
     for guide in guides_of(linkage):
@@ -92,19 +95,28 @@ def drawing(line: Line, changes_mm: Mapping[str, float] | None = None, *, legend
         is_crank = index == 0
         ends = np.array([joints[name] for name in bar])
         axes.plot(*ends.T, color=INK if is_crank else FAINT, linewidth=3, solid_capstyle="round")
+    arrows = {}
+    for dimension, change_mm in (changes_mm or {}).items():
+        if moved := moved_joint(linkage, dimension, crank_deg):
+            joint, way = moved
+            arrows[joint] = math.copysign(1, change_mm) * way
+            _arrow(axes, joints[joint], arrows[joint], f"move {joint}: {dimension} {change_mm:+.2f} mm")
     for name, (x, y) in joints.items():
         marker, size = ("^", 9) if name in linkage.pivots else ("o", 6)
         fill = MEASURED if name == "pen" else "white"
         axes.plot(x, y, marker, markeredgecolor=INK, markerfacecolor=fill, markersize=size)
         if name != "platform" and (name != "pen" or name == pen_joint):
-            axes.annotate(name, (x, y), xytext=(6, 5), textcoords="offset points", fontsize=9)
-    for dimension, change_mm in (changes_mm or {}).items():
-        if moved := moved_joint(linkage, dimension, crank_deg):
-            _arrow(
-                axes,
-                joints[moved[0]],
-                math.copysign(1, change_mm) * moved[1],
-                f"{dimension} {change_mm:+.2f} mm",
+            beside = NAME_POINTS * (
+                1j * arrows[name] if name in arrows else complex(1, 0.8)
+            )  # clear of an arrow
+            axes.annotate(
+                name,
+                (x, y),
+                (beside.real, beside.imag),
+                textcoords="offset points",
+                fontsize=9,
+                ha="center",
+                va="center",
             )
     if legend:
         _add_legend(figure, [(path, "the pen's path"), (straight, "the line")])
@@ -134,8 +146,11 @@ def _new_figure(inches: tuple[float, float]) -> tuple[Figure, Axes]:
 
 def _plot(axes: Axes, series: Series) -> Line2D:
     layer = 3 if series.colour == PREDICTED else 2  # or a cloud of readings would hide the prediction
+    width = LINE_WIDTH if series.colour == LINE else 1.3
     x, y = _thinned(series)
-    return axes.plot(x, y, series.style, color=series.colour, linewidth=1.3, markersize=2.5, zorder=layer)[0]
+    return axes.plot(x, y, series.style, color=series.colour, linewidth=width, markersize=2.5, zorder=layer)[
+        0
+    ]
 
 
 def _thinned(series: Series) -> tuple[Array, Array]:

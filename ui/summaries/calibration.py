@@ -32,7 +32,7 @@ def calibration_summary(rig: RigFile, found: "Calibration") -> Section:
     section.details = _details(found, others)
 
     lengths = [found.parameters[name].status for name in rig.linkage.dimensions()]
-    if "fitted" not in lengths:
+    if not lengths_were_fitted(rig, found):
         section.verdict, section.tone = "These readings tell nothing about the bars' lengths.", "warn"
         section.next_steps = ["To measure the lengths, film the pen or add a sensor on another bar."]
         return section
@@ -50,6 +50,11 @@ def calibration_summary(rig: RigFile, found: "Calibration") -> Section:
     return section
 
 
+def lengths_were_fitted(rig: RigFile, found: "Calibration") -> bool:
+    """Whether the readings told any length."""
+    return any(found.parameters[name].status == "fitted" for name in rig.linkage.dimensions())
+
+
 def applied_summary(
     old: RigFile, new: RigFile, before: "Trueness | None", after: "Trueness | None"
 ) -> Section:
@@ -64,6 +69,10 @@ def applied_summary(
         rows.append((name, f"{old.linkage.dimensions()[name]:.2f}", f"{mm:z.2f}"))
     section = Section("Calibration applied", tables=[(("in mm", "before", "after"), rows)])
     section.verdict = "The rig now plans for the linkage as it is built."
+    if old.linkage.dimensions() == new.linkage.dimensions():
+        section.verdict = (
+            "The rig now uses what was found of its crank and sensors. The lengths are still as drawn."
+        )
     if before and after:
         section.verdict = (
             f"Along the line, the pen was {before.rms_mm:.3f} mm out, and is now {after.rms_mm:.3f} (RMS)."

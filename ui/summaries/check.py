@@ -34,11 +34,14 @@ def check_summary(result: "CheckResult") -> Section:
         section.verdict, section.tone = f"{verdict}.", "warn"
     else:
         section.verdict, section.tone = f"{verdict}: every check is within its limit.", "pass"
+        if {check.name for check in result.checks} <= {"following", "readings"}:
+            section.verdict = (
+                f"{verdict}: the crank follows its commands. No limit is set on the pen, so it was not "
+                "checked."
+            )
     for found in result.diagnosis:
         section.next_steps.append(f"{cause_in_words(found.cause)}: {str(found).partition(': ')[2]}")
-    section.details = [
-        (("cause, as --json and assert_cause name it",), [(found.cause,) for found in result.diagnosis])
-    ]
+    section.details = [(("the cause's name in scripts",), [(found.cause,) for found in result.diagnosis])]
     return section
 
 

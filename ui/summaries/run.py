@@ -2,6 +2,7 @@
 
 from ...controller import RigFile, Run
 from ...controller.drivers import driver_label
+from ...controller.run_loop import ON_REQUEST
 from .section import Rows, Section
 
 
@@ -17,7 +18,15 @@ def run_summary(rig: RigFile, run: Run, title: str) -> Section:
     section = Section(title, facts, notes=list(run.notes))
     if run.outcome == "complete":
         section.verdict, section.tone = f"The run is complete, after {run.duration_s:.2f} s.", "pass"
+    elif run.outcome in ("interrupted", f"stopped: {ON_REQUEST}"):
+        section.verdict, section.tone = (
+            f"The run was stopped on request, after {run.duration_s:.2f} s.",
+            "warn",
+        )
+        section.next_steps = ["Home the rig before it moves again."]
     else:
-        section.verdict, section.tone = f"The run was stopped after {run.duration_s:.2f} s.", "fail"
-        section.next_steps = ["Mend the cause that is given below, and home the rig again."]
+        cause = run.outcome.removeprefix("stopped: ")
+        section.verdict, section.tone = f"The run was stopped after {run.duration_s:.2f} s. {cause}", "fail"
+        section.facts[0] = ("outcome", "stopped")
+        section.next_steps = ["Mend that, and home the rig again."]
     return section

@@ -26,6 +26,7 @@ class Section:
     details: list[Table] = field(default_factory=list)
     player: dict[str, Any] | None = None
     figures: list[tuple[str, str]] = field(default_factory=list)
+    figures_first: int = 2  # so many, a player among them, come before the tables
     listing: str = ""  # text that is shown just as it is
 
     @property

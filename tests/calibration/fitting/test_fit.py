@@ -253,3 +253,9 @@ def test_a_series_by_hand_can_be_interrupted_and_resumed(tmp_path):
     found = calibrate(rigs.rig(), session(None))
     assert len(asked) == len(set(asked)) == 28
     assert_recovers(found, BUILT)
+
+
+def test_a_wrong_length_does_not_show_as_the_crank_sensors_residual():
+    with Rig.open(rigs.rig(sensors={"pen": rigs.CAMERA}, sim={"linkage": {"coupler": 75.7}})) as rig:
+        found = calibrate(rig).residuals
+    assert found["y"].before > 0.2 and found["crank"].before < 0.15  # one count

@@ -318,3 +318,57 @@ def test_the_page_is_told_what_the_rig_finds_at_rest(stack):
     served = Served(stack)
     tell("The stop button was pressed.")
     assert served.state()["message"] == {"tone": "fail", "text": "The stop button was pressed."}
+
+
+def done(bench, name, **values):
+    bench.command("a", name, values, bench.stops)
+    wait_for(lambda: not bench.busy)
+    return bench.state("a", 0, 0)
+
+
+def test_a_stop_while_a_calibration_reopens_the_rig_leaves_it_usable(stack, patient, monkeypatch):
+    bench = Served(stack, realtime=False, sensors={"pen": rigs.CAMERA}).bench
+    done(bench, "home")
+    done(bench, "calibrate")
+    close = bench.rig.close
+    with monkeypatch.context() as patch:
+        patch.setattr(bench.rig, "close", lambda: (close(), bench.stop()))
+        state = done(bench, "apply")
+    assert state["crank"] is None and state["message"]["text"].startswith("Stopped.")
+    assert not any(result["can_apply"] for result in state["recent"])
+    assert done(bench, "home")["message"]["text"] == "At home."
+
+
+def test_jogs_in_mm_add_up_with_a_correction_table_and_come_back_from_past_an_end(stack, patient):
+    table = {"crank": [90.0, 270.0], "ccw": [1.0] * 3, "cw": [1.5] * 3}
+    bench = Served(stack, realtime=False, correction=table).bench
+    line = bench.rig.file.line
+    done(bench, "home")
+    done(bench, "goto", along=40)
+    for mm, place, ahead_deg in ((1, 41, 1.0), (1, 42, 1.0), (-1, 41, 1.5), (-1, 40, 1.5)):
+        assert line.along_mm(done(bench, "jog", mm=mm)["crank"] + ahead_deg) == pytest.approx(place, abs=0.05)
+    done(bench, "goto", along=0)
+    done(bench, "jog", deg=-1)
+    assert done(bench, "jog", mm=10)["along"] == pytest.approx(9.2, abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["calibrate", "check"])
+def test_without_sensors_nothing_is_driven_to_be_measured(stack, patient, name):
+    status, reply = Served(stack, sensors={"crank": None}).ask(f"/api/command/{name}", {})
+    assert status == 400 and "no sensors" in reply
+
+
+def test_a_refusal_gives_way_to_what_the_rig_says_next(stack, patient, browser):
+    served = Served(stack)
+    page = opened(browser, served)
+    page.get_by_label("Speed").fill("200")
+    page.keyboard.press("Enter")
+    expect(page.locator("#message")).to_have_text("The stroke is done.")
+    page.get_by_label("Speed").fill("2")
+    page.keyboard.press("Enter")
+    expect(page.locator("#state")).to_have_text("Running")
+    page.get_by_role("link", name="report.html").click(force=True)
+    expect(page.locator("#message")).to_contain_text("Download this once it is at rest")
+    served.bench.stop()
+    expect(page.locator("#message")).to_contain_text("Stopped.")
+    expect(page.locator("#result .verdict")).to_contain_text("stopped on request")

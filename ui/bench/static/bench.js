@@ -33,7 +33,7 @@ let points = [];
 let first = 0; // the number of the first point of the job that `points` are from
 let next = 0; // the number of the point to ask for
 let results = 0; // how many the server had when it last answered
-let complaint = null; // the message for the last request, if that failed
+let complaint = null; // the message for the last request, if that failed, until the rig has a newer one
 
 function setText(id, text, className) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
@@ -103,6 +103,7 @@ function showControls() {
     button.setAttribute("aria-disabled", !(free && possible));
   }
   if (!state) {
+    complaint = null;
     setText("state", "No connection", "pill lost");
     showMessage({ tone: "fail", text: "The connection is lost. The rig stops by itself when its controlling page goes silent." });
     return;
@@ -110,6 +111,7 @@ function showControls() {
   if (state.job) setText("state", JOBS[state.job] ?? "Busy", "pill busy");
   else if (isHomed()) setText("state", "Ready", "pill ready");
   else setText("state", "Not homed", "pill");
+  for (const link of document.querySelectorAll(".downloads a")) link.setAttribute("aria-disabled", !!state.job);
   showMessage(complaint ?? (state.job ? { tone: "", text: "STOP or Esc ends the motion at any time." } : state.message));
   setText("control", CONTROL[state.control]);
   byId("leave").hidden = state.control !== "yours";
@@ -163,6 +165,7 @@ function receive(fresh) {
   const moved = trail.points.length > 0 || trail.first !== first || fresh.crank !== state?.crank || fresh.setup;
   points = [...(trail.first === first ? points : []), ...trail.points].slice(-MOST_POINTS);
   ({ first, next } = trail);
+  if (state && fresh.messages !== state.messages) complaint = null;
   state = fresh;
   results = fresh.results;
   if (fresh.setup) useSetup(fresh.setup);
@@ -208,6 +211,11 @@ for (const form of document.forms) {
   };
 }
 for (const button of document.querySelectorAll("[data-command][type=button]")) button.onclick = () => command(button);
+byId("result").onclick = (event) => {
+  if (!event.target.matches("a[aria-disabled=true]")) return;
+  event.preventDefault();
+  complaint = { tone: "refused", text: "The rig is busy. Download this once it is at rest." };
+};
 addEventListener("keydown", (event) => event.key === "Escape" && post("stop"), true);
 addEventListener("pagehide", () => navigator.sendBeacon(address("leave")));
 addEventListener("resize", showMotion);
