@@ -52,7 +52,12 @@ def test_every_released_route_of_the_bench_page_still_answers(stack, tmp_path):
     do("home", {})
     do("jog", {"deg": 1})
     do("stroke", {"from": 0, "to": 60, "speed": 60}, "run.csv", "report.html")
+    do("goto", {"along": 30})
+    do("jog", {"mm": 1})
+    do("spin", {"rpm": 60, "turns": 1}, "run.csv")
     do("calibrate", {}, "calibrated.toml")
+    do("apply", {}, "calibrated.toml")
+    ask("/api/camera", status=404)
     do("inject", {"cause": "backlash"})
     state = do("check", {}, "check.json", "junit.xml")
     assert state.keys() >= {"job", "progress", "crank", "control", "message", "trail", "results", "result"}

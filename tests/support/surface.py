@@ -1,6 +1,6 @@
 """Lists all that a program can rely on, a line for each thing.
 
-To record a release, run this file with it installed: python tests/support/surface.py > tests/released/X.txt
+To record a release, run this file with it installed, and keep in tests/released/X.txt the lines that are new.
 """
 
 import contextlib
