@@ -129,7 +129,7 @@ def test_init_writes_a_rig_file_for_each_driver(cli, driver):
         ("plan rig.toml goto", "one place"),
         ("run rig.toml goto --crank 1e9", "turns away"),
         ("plan rig.toml spin --rpm 100 --turns 1e6 --report r.html", "draws at most"),
-        ("plan rig.toml spin --rpm 0", "positive"),
+        ("plan rig.toml spin --rpm 0", "must not be zero"),
         ("plan rig.toml stroke --cycles 0", "whole number"),
         ("plan rig.toml stroke -o rig.toml", "would be overwritten"),
         ("run rig.toml stroke --speed nan -o old.csv", "positive"),
@@ -295,5 +295,5 @@ def test_a_calibration_opens_with_its_advice_and_marks_it_on_the_drawing(cli):
     assert out.startswith("As built, the line is") and "Use built.toml" in out.splitlines()[1]
     change = re.search(r"To straighten it, .* by (\d\.\d\d) mm", out)[1]
     in_view, _, folded = Path("report.html").read_text(encoding="utf-8").partition("<details>")
-    assert re.search(rf">\w+ [+-]{change} mm</text>", in_view)
+    assert re.search(rf">move \w+: \w+ [+-]{change} mm</text>", in_view)
     assert "camera_turn" in folded and "camera_turn" not in in_view
