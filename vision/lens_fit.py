@@ -33,8 +33,8 @@ WORTH_VIEWS = 2  # a corner is off by much the same in every picture, so all tog
 LEAST_DRIFT = 0.002  # widths a second, below which the camera stands still
 READOUT_DOUBT_S = 0.012  # with a larger standard error, the readout counts as unknown
 
-# By which a moving centre must lower the corners' scatter, to be believed. On rendered films, it does so by up
-# to 1.05 without a stabiliser, and by 1.1 or more with one.
+# By which a moving centre must lower the corners' scatter, to be believed. On rendered films, it does so by
+# up to 1.05 without a stabiliser, and by 1.1 or more with one.
 STEADY_RATIO = 1.07
 SHIFT_SPREAD = 0.015  # widths, by which a stabiliser moves the centre
 LEAST_TILT_DEG = 4.0
