@@ -92,7 +92,9 @@ def shots() -> list[films.Shot]:
     return found
 
 
-def measure(shot: films.Shot) -> tuple[object, ...]:
+def measure(number: int) -> tuple[object, ...]:
+    """The row for one of the shots. It goes by number, since a shot cannot be sent to another process."""
+    shot = shots()[number]
     cv2.setNumThreads(1)
     with tempfile.TemporaryDirectory() as folder:
         track = track_film(shot.write(Path(folder, "film.mp4")), shot.height_mm, (150,))
@@ -146,6 +148,6 @@ def main() -> None:
     time_and_memory()
     print()
     with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(measure, shots()))
+        rows = list(pool.map(measure, range(len(shots()))))
     header = ("Renderer", "Off square", "Dot and height, mm", "Frames found", "Path, mm RMS", "Stated")
     table((*header, "Worst length", "Result"), rows)
