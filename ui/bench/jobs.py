@@ -65,16 +65,17 @@ class Jobs:
         self._reopen = reopen
         self._stopping = stopping
         self._calibrated: RigFile | None = None  # that has not been applied yet
-        self._sent_to: tuple[float | None, float] | None = (
-            None  # the crank's angle, and the pen's place there
-        )
+        # The crank's angle after the last go-to along the line, and the pen's place there.
+        self._sent_to: tuple[float | None, float] | None = None
 
     @property
     def along_mm(self) -> float | None:
         """Where on the line the pen has been sent, or None if it is not on the line or not homed."""
-        crank_deg, sent_to = self._rig.crank_deg, self._sent_to
-        if crank_deg is None:
-            return None
+        crank_deg = self._rig.crank_deg
+        return None if crank_deg is None else self._along_mm_at(crank_deg)
+
+    def _along_mm_at(self, crank_deg: float) -> float | None:
+        sent_to = self._sent_to
         if sent_to and sent_to[0] == crank_deg:  # so that jogs add up, whichever way the play was taken up
             return sent_to[1]
         return _along_the_line_mm(self._rig.file, crank_deg)
@@ -122,9 +123,7 @@ class Jobs:
         here_deg = self._rig.file.home_deg if self._rig.crank_deg is None else self._rig.crank_deg
         if unit == "deg":
             return self._prepare_goto(Goto(crank_deg=here_deg + size))
-        along_mm = (
-            _along_the_line_mm(self._rig.file, here_deg) if self._rig.crank_deg is None else self.along_mm
-        )
+        along_mm = self._along_mm_at(here_deg)
         if along_mm is None:
             raise InputError(
                 "The pen is not on the line, so it cannot be jogged along it. Go to a place first."
