@@ -14,6 +14,7 @@ SQUASH = ("camera_stretch", "camera_skew")
 TILT = ("camera_tilt_x", "camera_tilt_y")
 LENS = ("camera_lens", "camera_lens_x", "camera_lens_y")
 PRINT_STRETCH = 0.03  # of a tilted camera's foreshortening: a printer's two scales differ by about 0.2%
+LENS_SQUASH = 0.15  # of it too: a lens squashes what is off its axis, but by far less than a tilt does
 SCALE_SPREAD = 0.02  # of a film's mm, as set by a ruler in the picture
 
 
@@ -82,7 +83,10 @@ def effects(
             # Foreshortening grows with the square of the tilt, and perspective in proportion.
             tilts = [dict.fromkeys(SQUASH, share**2) | dict.fromkeys(TILT, share) for share in (0.15, 0.4, 1)]
             add("tilt", series, 0.3 if has_size(series) else 0.8, tilts)
-            add("lens", series, 0.1 if has_size(series) else 0.5, alike((*LENS, *SQUASH), 0.3, 1, 3))
+            lenses = [
+                dict.fromkeys(LENS, size) | dict.fromkeys(SQUASH, LENS_SQUASH * size) for size in (0.3, 1, 3)
+            ]
+            add("lens", series, 0.1 if has_size(series) else 0.5, lenses)
             if has_size(series) and size_is_known:
                 add("scale", series, 0.1, alike(["camera_scale"], 0.2, 1))
         if series.kind == "steady":

@@ -28,9 +28,7 @@ from .series import Series, take_up_deg
 
 MOST_ROWS = 200_000  # of each file; more add time but no accuracy that a bench can use
 LEAST_TAKE_UP_DEG = 0.3  # once the backlash is known, and that there is no play
-DIRECTION = (
-    "_direction"  # after a channel's name in `fix`: 1 if it counts as the manual says, -1 if backwards
-)
+DIRECTION = "_direction"  # after a channel's name in `fix`: 1 if it counts as it should, -1 if backwards
 
 
 def calibrate(

@@ -59,6 +59,11 @@ def loadings(load: Load) -> list[Loading]:
     return found
 
 
+def likely_loadings(load: Load) -> list[Loading]:
+    """As `loadings`, without those of a drawing that lies on its side."""
+    return [loading for loading in loadings(load) if loading.chance > 0.01]
+
+
 def plainest(options: list[Loading]) -> list[Loading]:
     """The likeliest two loadings, which differ most: drag alone and gravity alone, unless the file says."""
     return sorted(options, key=lambda loading: -loading.chance)[:2]

@@ -1,5 +1,6 @@
 """The unknowns of a fit, each with how far it can be expected to lie from its drawn value."""
 
+import math
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
@@ -34,11 +35,16 @@ class Unknown(NamedTuple):
     step: float = 1e-4  # for derivatives
     moves: Literal["linkage", "crank", "sensors"] = "sensors"
     suffix: str | None = None  # of the one run that it belongs to
+    stretch: float = 1.0  # a dimension over the mean of all, if it is the longer
 
     @property
     def free(self) -> bool:
         """Whether it may lie anywhere, as a camera's place or a sensor's zero may."""
         return self.spread == FREE
+
+    def rough_spread(self, roughness: float) -> float:
+        """In a build with so many times the usual errors. What is added grows with a bar's length."""
+        return self.spread * math.sqrt(1 + self.stretch**2 * (roughness**2 - 1))
 
 
 class Datums(NamedTuple):
@@ -64,7 +70,11 @@ def unknowns(rig: RigFile, all_series: list[Series]) -> dict[str, Unknown]:
     """Every parameter by name: those of the rig, and then each series' own with its suffix."""
     error = build_error_mm(rig.linkage)
     dimensions = rig.linkage.dimensions()
-    found = {name: Unknown(mm, error, "mm", 2e-4 * error, "linkage") for name, mm in dimensions.items()}
+    mean_mm = float(np.mean(np.abs(list(dimensions.values()))))
+    found = {
+        name: Unknown(mm, error, "mm", 2e-4 * error, "linkage", stretch=max(abs(mm) / mean_mm, 1.0))
+        for name, mm in dimensions.items()
+    }
     found["crank_zero"] = Unknown(0.0, 1.0, "deg", moves="linkage")
     found["backlash"] = Unknown(rig.settings.motor.backlash, 0.5, "deg", moves="crank")
     found["play"] = Unknown(

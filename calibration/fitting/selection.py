@@ -54,7 +54,7 @@ class Choice:
         """Of a parameter that belongs to no effect."""
         about = self.problem.unknowns[name]
         own_zero = name == "crank_zero" and abs(self.problem.values[name]) > OWN_ZERO_DEG
-        return FREE if about.free or own_zero else about.spread * self.roughness
+        return FREE if about.free or own_zero else about.rough_spread(self.roughness)
 
     def spreads(self) -> dict[str, float]:
         """Of all that is to be fitted."""

@@ -93,7 +93,7 @@ def total_covariance(choice: Choice, held: Sequence[str], linear: Linear) -> tup
         own[at, at] += max(series.step_doubt_deg for series in problem.series) ** 2
 
     unknowns = [problem.unknowns[name] for name in held]
-    spread = np.array([0.0 if about.free else about.spread * choice.roughness for about in unknowns])
+    spread = np.array([0.0 if about.free else about.rough_spread(choice.roughness) for about in unknowns])
     absorbed = best.covariance @ linear.columns(fitted).T @ linear.columns(held)
     leak = np.vstack([-absorbed, np.eye(len(held))]) * spread
     total = leak @ leak.T
