@@ -1,7 +1,8 @@
 """Finds the lens and the rolling shutter from some pictures of the backdrop (a bundle adjustment).
 
 A tilted plane shows the focal length, by how much it is foreshortened for the perspective that it has. A
-camera that moves shows its shutter, by how the picture is sheared for the speed at which it drifts.
+camera that moves shows its shutter, by how the picture is sheared for the speed at which it drifts. The
+sheet's sag is always fitted: one that is too faint to prove still puts the focal length 1 or 2% off.
 """
 
 import math
@@ -21,10 +22,7 @@ USUAL_FOCAL = 0.85  # widths of the picture, as on a phone
 SPREADS = np.array([0.7, 0.006, 0.006, 0.3, 0.3, 0.03, 0.03, 0.5, 0.5, 0.5])
 READOUT = slice(5, 7)
 SAG = slice(7, 10)
-BOWED = 9.0  # the chi-square by which a sag must improve the fit, to be believed
-POSE_NUDGES = np.array(
-    [1e-6, 1e-6, 1e-6, 1e-4, 1e-4, 1e-4, 1e-4, 1e-4]
-)  # the last two are for the centre's shift
+POSE_NUDGES = np.array([1e-6] * 3 + [1e-4] * 5)  # a turn; a shift, and the centre's shift
 NUDGE = 1e-6
 ROUNDS = 25
 SETTLED = 1e-4  # share of the misfit
@@ -79,17 +77,12 @@ def fit_lens(views: list[Corners], size: tuple[int, int]) -> LensFit:
 
 
 def _plainest(views: list[Corners], size: tuple[int, int], spreads: Array) -> tuple["_Bundle", Array]:
-    """A fit with a stabiliser, or a sag, only if the corners call for it; and its terms' standard errors."""
-    bundle, shifting = (_Bundle(views, size, stabilised) for stabilised in (False, True))
-    sigmas, misfit = bundle.settle(spreads)
-    of_shifting = shifting.settle(spreads)
-    if bundle.scatter_pixels > STEADY_RATIO * shifting.scatter_pixels:
-        bundle, (sigmas, misfit) = shifting, of_shifting
-    flat = _Bundle(views, size, bundle.stabilised)
-    if flat.settle(np.append(spreads[: SAG.start], np.full(3, NUDGE)))[1] - misfit < BOWED:
-        flat.terms[SAG] = 0.0
-        bundle = flat  # a sag that is too faint to see has still widened the errors
-    return bundle, sigmas
+    """A fit with a stabiliser only if the corners call for one; and its terms' standard errors."""
+    steady, shifting = (_Bundle(views, size, stabilised) for stabilised in (False, True))
+    of_steady, of_shifting = steady.settle(spreads), shifting.settle(spreads)
+    if steady.scatter_pixels > STEADY_RATIO * shifting.scatter_pixels:
+        return shifting, of_shifting
+    return steady, of_steady
 
 
 class _Bundle:
@@ -126,16 +119,14 @@ class _Bundle:
         """Of the corners about the model, in each direction."""
         return float(np.sqrt(np.mean(self._misses(self.terms, self.poses) ** 2)))
 
-    def settle(self, spreads: Array) -> tuple[Array, float]:
-        """Fit terms and poses. Returns the terms' standard errors, and a misfit in units of chi-square."""
+    def settle(self, spreads: Array) -> Array:
+        """Fit terms and poses. Returns the terms' standard errors."""
         for _ in range(ROUNDS):
             weight = self._share / max(self.scatter_pixels, LEAST_SCATTER_PIXELS) ** 2
             covariance, fall = self._step(spreads, weight)
             if fall < SETTLED:
                 break
-        readings = self._share * self._corners.pixels.size
-        misfit = 2 * readings * math.log(self.scatter_pixels + 1e-9) + ((self.terms / spreads) ** 2).sum()
-        return np.sqrt(np.diag(covariance)), float(misfit)
+        return np.asarray(np.sqrt(np.diag(covariance)))
 
     def _step(self, spreads: Array, weight: float) -> tuple[Array, float]:
         """One of Gauss and Newton. Each pose touches only its own view, so the poses are solved out first."""

@@ -27,9 +27,7 @@ HEIGHT_DOUBT_MM = 0.5  # of a height that was measured with a ruler
 PRINT_DOUBT = 0.002  # of a printer's scale, if it was not measured
 RULER_DOUBT = 0.0007  # and if it was, with calipers
 USUAL_READOUT_S = 0.02
-REPEATED_SHARE = (
-    0.1  # of the steps on both sides; a pen that moves less between two frames was not filmed twice
-)
+REPEATED_SHARE = 0.1  # of the steps on both sides; a frame in which the pen moves less is a repeat
 NOTABLE_MM = 0.05
 
 
