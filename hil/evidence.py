@@ -55,6 +55,7 @@ class Evidence:
     ) -> None:
         table = found.columns
         self.aligned = aligned
+        self.any_zero: tuple[str, ...] = ()  # further columns whose zeros say nothing
         self.rig = rig
         self.sensors = column_sensors(rig)
         if filmed:  # and so not seen by any camera of the rig file's
@@ -169,6 +170,16 @@ class Evidence:
             for column, values in self.readings.items()
         }
         return rest
+
+    def turned_round(self, columns: tuple[str, ...]) -> "Evidence":
+        """As a reversed sensor would read once it is set right. Its zero is not known."""
+        mended = copy.copy(self)
+        mended.readings = dict(self.readings)
+        mended.any_zero = (*self.any_zero, *columns)
+        for column in self.readings.keys() & columns:
+            miss = difference(column, -self.readings[column], self.predicted(column))
+            mended.readings[column] = -self.readings[column] - miss[np.isfinite(miss)][0]
+        return mended
 
     def on_line(self) -> Array:
         """For each row, whether the crank is in the working range."""

@@ -11,13 +11,14 @@ from ..kinematics.plane import Array
 SIDE = 2  # readings on each side, so that up to two wild ones in a row stand out
 LEAST_READINGS = 40
 MOST_SHARE = 0.05  # more than this are a noisy sensor, or a rig that shakes
-LONGEST_STEP_DEG = 12.0  # of crank between readings; further apart, neighbours say little of each other
+LONGEST_STEP_DEG = 20.0  # of crank between readings; further apart, neighbours say little of each other
 # The 80th percentile of the second differences of Gaussian noise, in standard deviations.
 BEND_SIGMAS = 1.28 * 6**0.5
 WILD_SIGMAS = 8
 PACE_SIDE = 7  # readings on each side, over which the usual change from one to the next is taken
 WILD_PACES = 6
 FASTEST_SWING = 2.5  # times the crank's own step: a motor that reverses may run on for a reading or two
+STEADY_SWING = 1.3  # elsewhere, a reading may still be one too early or too late
 
 
 class Strays(NamedTuple):
@@ -49,7 +50,11 @@ def find_strays(
     def changes(values: Array) -> Array:
         return np.abs(difference(column, values, np.append(values[1], values[:-1])))
 
-    swing = FASTEST_SWING * _around(changes(expected[rows]), SIDE).max(axis=1)
+    steps = _around(np.diff(crank_deg[rows], prepend=crank_deg[rows[0]]), 2 * SIDE)
+    reverses = steps.max(axis=1) * steps.min(axis=1) <= 0
+    swing = np.where(reverses, FASTEST_SWING, STEADY_SWING) * _around(changes(expected[rows]), SIDE).max(
+        axis=1
+    )
     pace = WILD_PACES * median_filter(changes(misses), 2 * PACE_SIDE + 1)
     levels = _around(usual, SIDE)
     jump = np.abs(difference(column, levels[:, -1], levels[:, 0]))  # beside one, the level is in doubt

@@ -10,7 +10,7 @@ from ...kinematics.plane import Array
 from ..result import Cause
 from ..strays import scatter
 from .hypothesis import Hypothesis, Supposed
-from .shifts import Shift, jumps, staircase, undo_each_other
+from .shifts import Shift, comes_round, jumps, staircase, undo_each_other
 from .strain import Strain
 from .trial import Trial
 
@@ -28,6 +28,8 @@ def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
     Once a crank has run into its end stop, its further shifts are left out.
     """
     shifts = _notable_shifts(trial)
+    if shifts and comes_round(trial.crank_error.deg, shifts, trial.crank, trial.heading):
+        return [], []
     if not shifts or (trial.commanded and trial.timed and Strain.of(trial).stall_row is not None):
         return [], []
     if ends_at_stop(trial, max(shifts, key=lambda shift: abs(shift.size_deg))):  # so it may be either
@@ -51,15 +53,15 @@ def _at_stop(trial: Trial) -> Array:
 
 def is_whole_cycles(trial: Trial, size_deg: float, row: int) -> bool:
     """Whether a motor could have lost just so much, also if its steps are supposed to be of another size."""
-    driven = np.diff(trial.crank)
-    moving = driven != 0
-    scale = abs(np.median(np.diff(trial.supposed.crank)[moving] / driven[moving])) if moving.any() else 1.0
-    cycle = cycle_deg(trial.rig) * (scale or 1.0)
-    cycles = max(round(abs(size_deg) / cycle), 1)
+    cycle = cycle_deg(trial.rig) * (abs(trial.supposed.ratio) or 1.0)
     # The usual lag may differ on its two sides, as when the slip has stopped the run.
     usual_deg = float(np.ptp(np.percentile(trial.crank_error.deg[: max(row - 1, 1)], [5, 95])))
     doubt_deg = min(CYCLE_DOUBT_DEG + usual_deg, cycle / 8)
-    return trial.commanded and abs(abs(size_deg) - cycles * cycle) <= doubt_deg
+    # A crank that is pushed through a gap, or that then stops straining, moves so much less or more.
+    lag_deg = np.broadcast_to(trial.supposed.lag, trial.t.shape)
+    sizes = abs(size_deg) + np.ptp(lag_deg) * np.array([-1, 0, 1])
+    cycles = np.maximum(np.rint(sizes / cycle), 1)
+    return trial.commanded and bool((np.abs(sizes - cycles * cycle) <= doubt_deg).any())
 
 
 def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
@@ -67,16 +69,17 @@ def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
     rows = np.arange(len(trial.t))
     steps = np.asarray(sum(size_deg * (rows >= row) for row, size_deg in shifts))
     # Nothing says just how a crank slips, or how it fares once at its stop, so there it is taken as seen.
-    as_seen = np.cumsum(_at_stop(trial) & (rows >= shifts[0].row)) > 0
+    slipping = np.zeros(len(rows), bool)
     for row, size_deg in shifts:
         if row:
-            as_seen |= np.abs(rows - row) <= 1
+            slipping |= np.abs(rows - row) <= 1
         if (
             trial.timed
             and trial.t[row] - trial.t[0] > SLIPPING_S
             and abs(size_deg) > cycle_deg(trial.rig) / 2
         ):
-            as_seen |= np.abs(trial.t - trial.t[row]) < SLIPPING_S
+            slipping |= np.abs(trial.t - trial.t[row]) < SLIPPING_S
+    as_seen = slipping | (np.cumsum(_at_stop(trial) & (rows >= shifts[0].row)) > 0)
     seen_crank = np.where(as_seen, trial.supposed.crank + trial.crank_error.deg, np.nan)
     after_largest = rows >= max(shifts, key=lambda shift: abs(shift.size_deg)).row
 
@@ -85,14 +88,14 @@ def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
         earlier = seen_crank if rig.seen_crank is None else rig.seen_crank
         return replace(turned, seen_crank=np.where(as_seen, seen_crank, earlier))
 
-    return Hypothesis(change, [0.0], lambda _: cause, 1 + 2 * len(shifts), jumps=True)
+    return Hypothesis(change, [0.0], lambda _: cause, 1 + 2 * len(shifts), jumps=True, skipped=slipping)
 
 
 def _notable_shifts(trial: Trial) -> list[Shift]:
     """Sudden ones if there are any, or else those of the error's level."""
     least_deg = trial.evidence.tolerance("crank_deg") / 2
     error = _without_gap(trial, least_deg)
-    own_sensor = "crank_deg" in trial.columns
+    own_sensor = trial.sees_crank
     if own_sensor and (sudden := _larger(jumps(error, scatter(error)), least_deg)):
         return sudden
     shifts = _larger(staircase(error, trial.crank_error.weight, trial.crank)[1], least_deg)

@@ -23,10 +23,20 @@ class Supposed:
     loose: Callable[[Array], Readings] | None = None  # what play adds to each column, at some crank angles
     misreadings: tuple[tuple[str, Misreading], ...] = ()
     seen_crank: Array | None = None  # overrules `crank` in the rows where it is not NaN
+    ratio: float = 1.0  # of the crank's turn to the commanded one
+    lag: Array | float = 0.0  # what a gap or a straining motor adds to `crank`, in commanded degrees
 
     def turned(self, by_deg: Array | float) -> "Supposed":
         """With the crank further on."""
         return replace(self, crank=self.crank + by_deg)
+
+    def lagging(self, by_deg: Array) -> "Supposed":
+        """As `turned`, by degrees that are scaled as the commanded ones are."""
+        return replace(self, crank=self.crank + self.ratio * by_deg, lag=self.lag + by_deg)
+
+    def scaled(self, ratio: float, by_deg: Array) -> "Supposed":
+        """With steps of another size, which put the commanded angle so much further on."""
+        return replace(self, crank=self.crank + by_deg + (ratio - self.ratio) * self.lag, ratio=ratio)
 
     def misread(self, column: str, how: Misreading) -> "Supposed":
         """With one more flaw in a sensor."""
@@ -55,10 +65,12 @@ class Hypothesis:
     start: Sequence[float]
     describe: Callable[[Array], Cause | None]
     complexity: float  # parameters, including any that were chosen before the fit
-    spread: float = np.inf  # how large the parameters can plausibly be
+    spread: float | Sequence[float] = np.inf  # how large the parameters can plausibly be
     rezeroed: tuple[str, ...] = ()  # columns whose zero the fault itself moves
     at_homing: bool = False  # it may have been there when the sensors were zeroed
     jumps: bool = False  # it rests on jumps that were found in the log
+    skipped: Array | None = None  # the rows of which it can predict nothing
+    moves_pen_unseen: bool = False  # by more than angle sensors show
     row: int = 0  # at which it set in
     least_misfit: float = 0.0  # for one that follows the readings rather than predicts them
     explains: float = 0.85  # the share of the misfit that it must account for, to be named at all

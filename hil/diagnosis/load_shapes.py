@@ -74,7 +74,7 @@ def slope(t: Array, values: Array) -> Array:
 
 def _swing(trial: Trial, rubbing: Array) -> Array:
     """The lag of a mass on a spring behind the command, at the rate that is most like the crank's."""
-    from scipy.signal import bilinear, lfilter
+    from scipy.signal import lfilter
 
     evidence = trial.evidence
     step_s = max(SWING_STEP_S, np.ptp(evidence.t) / MOST_SWING_STEPS)
@@ -84,8 +84,10 @@ def _swing(trial: Trial, rubbing: Array) -> Array:
     lag = -trial.crank_error.deg - others @ np.linalg.lstsq(others, -trial.crank_error.deg)[0]
 
     def swing(rate: float, ratio: float) -> Array:
-        spring = bilinear([1, 0, 0], [1, 2 * ratio * rate, rate**2], 1 / step_s)
-        return np.asarray(np.interp(trial.t, t, lfilter(*spring, travel)))
+        # s^2 / (s^2 + 2 ratio rate s + rate^2), by the trapezoid rule.
+        turn = rate * step_s / 2
+        below = [1 + 2 * ratio * turn + turn**2, 2 * turn**2 - 2, 1 - 2 * ratio * turn + turn**2]
+        return np.asarray(np.interp(trial.t, t, lfilter([1, -2, 1], below, travel)))
 
     def likeness(shape: Array) -> float:
         return float(shape @ lag / (np.linalg.norm(shape) + 1e-12))

@@ -27,7 +27,8 @@ def ordinary_errors(trial: Trial) -> list[Readings]:
     still = dict.fromkeys(trial.columns, np.zeros(len(trial.t)))
     found = []
     for column in trial.columns:
-        found.append(still | {column: still[column] + ZERO_SHARE * trial.tolerance[column]})
+        zero = ANY_ZERO if column in trial.evidence.any_zero else ZERO_SHARE * trial.tolerance[column]
+        found.append(still | {column: still[column] + zero})
         if trial.timed:
             spans = np.gradient(trial.t)
             speed = np.gradient(trial.crank) / np.where(spans > 0, spans, np.inf)

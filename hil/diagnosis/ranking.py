@@ -10,6 +10,7 @@ from ..result import Cause
 from .causes import CAUSES
 from .causes.joint_play import JointPlay
 from .causes.overload import MOTOR_SENSOR, Overload, beside_backlash
+from .causes.reversed_sensor import ReversedSensor
 from .causes.stray_readings import StrayReadings, strays_in_words
 from .scoring import Scorer
 from .search import NOTABLE_SECOND, Option, search
@@ -52,6 +53,12 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
         no_sensor = unknown("the log has no sensor to compare with the crank's angle", "Add a sensor.")
         return plain + rivals or [no_sensor]
     fitted, tied = _best_fitting(trial, beside_another=bool(plain))
+    backwards = next((cause for cause in fitted if cause.cause == ReversedSensor.name), None)
+    if backwards and backwards.where in trial.channels and not backwards.settled_by:
+        # A second fault shows far better in the readings as they should have been.
+        trial = Trial(evidence.turned_round(columns_of(backwards.where)))
+        second, tied = _best_fitting(trial, beside_another=True)
+        fitted = [backwards, *second[:1]]
     if any(cause.cause == JointPlay.name for cause in fitted) and _could_be_pins(evidence):
         plain = [cause for cause in plain if cause.cause != StrayReadings.name]
     faint = all(strays.size < FAINT_STRAYS * evidence.tolerance(c) for c, strays in evidence.strays.items())

@@ -31,6 +31,11 @@ LEAST_GAIN = 0.02  # share of the misfit that a round must remove for another to
 NUDGE = 1e-3  # of a parameter, for its slopes
 
 
+def fit_cost(misfit: float) -> float:
+    """The part of an explanation's cost that is for what it leaves of the readings."""
+    return float(WORTH * np.log(misfit + LEAST_MISFIT))
+
+
 class Fault(NamedTuple):
     """A hypothesis and its fitted parameters."""
 
@@ -110,6 +115,7 @@ class Scorer:
         every = np.concatenate([[], *(values for _, values in starts)])
         spreads = np.concatenate([[], *(np.full(len(values), each.spread) for each, values in starts)])
         splits = np.cumsum([len(values) for _, values in starts], dtype=int)
+        skipped = np.any([each.skipped for each in hypotheses if each.skipped is not None], axis=0)
 
         def parts(values: Array) -> list[Array]:
             return np.split(np.append(every[:held], values), splits)
@@ -118,7 +124,9 @@ class Scorer:
             return self.trial.readings(*(each.at(part) for each, part in zip(hypotheses, parts(values))))
 
         def misses_at(values: Array) -> Array:
-            return np.append(self._misses(model(values), free), np.append(every[:held], values) / spreads)
+            return np.append(
+                self._misses(model(values), free, skipped), np.append(every[:held], values) / spreads
+            )
 
         values = every[held:]
         misses = misses_at(values)
@@ -148,7 +156,7 @@ class Scorer:
         misfit = float(squares.sum()) / WORTH + sum(each.least_misfit for each in hypotheses)
         surprise = float(misses[self._count :] @ misses[self._count :]) / WORTH  # at the parameters' sizes
         complexity = sum(each.complexity for each in hypotheses) + FREE_ZEROS * (free != rezeroed)
-        cost = float(WORTH * np.log((misfit + LEAST_MISFIT) * (1 + surprise)) + PENALTY * complexity)
+        cost = fit_cost(misfit) + float(WORTH * np.log1p(surprise)) + PENALTY * complexity
         return Verdict(cost, misfit, faults, readings, zeros) if np.isfinite(cost) else None
 
     def _most_square(self, misses: Array) -> float:
@@ -166,12 +174,14 @@ class Scorer:
             if column not in rezeroed
         )
 
-    def _misses(self, model: Readings, free: tuple[str, ...]) -> Array:
+    def _misses(self, model: Readings, free: tuple[str, ...], skipped: Array) -> Array:
         """A row for each reading and one for each ordinary error, less what `_basis` can explain."""
         misses = {column: self.trial.miss(column, model) for column in self.trial.columns}
         for column in free:
             if column.endswith("_deg"):
                 misses[column] = wrap_deg(misses[column] - misses[column][np.isfinite(misses[column])][0])
+        if skipped.any():
+            misses = {column: _bridged(miss, skipped) for column, miss in misses.items()}
         rows = np.append(self._in_sigmas(misses), np.zeros(len(self._ordinary)))
         basis = self._basis(free)
         return np.asarray(rows - basis @ (basis.T @ rows))
@@ -192,3 +202,11 @@ class Scorer:
         """One row for each reading, of all the columns in turn."""
         parts = [errors[column] / self.trial.sigma[column] for column in self.trial.columns]
         return np.asarray(np.concatenate(parts)[self._present] * self._weight)
+
+
+def _bridged(misses: Array, skipped: Array) -> Array:
+    """With some rows replaced by a line between their neighbours."""
+    kept = np.flatnonzero(~skipped & np.isfinite(misses))
+    if not len(kept):
+        return misses
+    return np.where(skipped, np.interp(np.arange(len(misses)), kept, misses[kept]), misses)

@@ -11,14 +11,16 @@ from ...kinematics.plane import Array
 from ..result import Cause
 from .causes import CAUSES
 from .hypothesis import Change, Hypothesis
-from .scoring import Fault, Scorer, Verdict
+from .scoring import Fault, Scorer, Verdict, fit_cost
 from .trial import Trial
 from .zeros import wrong_zeros
 
 TIE = 6.0  # explanations whose costs are this close cannot be told apart
+LESS_PLAUSIBLE = 25.0  # the same, for one that fits the readings as closely
 FIRSTS = 3  # causes, the best alone, beside each of which a second is sought
 SECOND = 8.0  # by which a second fault must lower the cost
 UNUSUAL = 60.0
+LEAST_TRAVEL_DEG = 2.0
 # The error that a fault must make, as a share of a tolerance, to be named alone or as one of two.
 NOTABLE = 0.4
 NOTABLE_SECOND = 0.7
@@ -61,12 +63,14 @@ def search(scorer: Scorer, sound_cost: float) -> Finding | None:
         return best
     seconds_found = min(pairs, key=lambda options: options[0].verdict.cost)
     second = seconds_found[0]
-    if second.verdict.cost > alone_cost - SECOND:
+    moved = np.ptp(scorer.trial.crank) > LEAST_TRAVEL_DEG  # or else the log is one point, which much can fit
+    if second.verdict.cost > alone_cost - (SECOND if moved else UNUSUAL):
         return best
     # The first was fitted with the second still in the readings, so it is looked for again.
     again = _beside(scorer.trial, second.fault, second.verdict)
     firsts = again[1] if again else []
-    if not firsts or firsts[0].verdict.cost > second.verdict.cost + TIE:
+    same_jump = firsts and all(each.hypothesis.jumps for each in (firsts[0].fault, second.verdict.faults[0]))
+    if not same_jump and (not firsts or firsts[0].verdict.cost > second.verdict.cost + TIE):
         fault = second.verdict.faults[0]
         firsts = [Option(fault, _effect(scorer.trial, second.verdict, 0), second.verdict)]
     both = sorted([_tied(firsts), _tied(seconds_found)], key=lambda options: -options[0].effect)
@@ -119,7 +123,8 @@ def _sudden(scorer: Scorer) -> list[Option]:
 
 def _together(scorer: Scorer, verdict: Verdict) -> Verdict:
     known, new = verdict.faults
-    return scorer.judge(replace(new.hypothesis, start=new.values.tolist()), known, refit=True) or verdict
+    refitted = scorer.judge(replace(new.hypothesis, start=new.values.tolist()), known, refit=True)
+    return refitted if refitted and refitted.cost < verdict.cost else verdict
 
 
 def _same(first: Cause, second: Cause) -> bool:
@@ -141,13 +146,22 @@ def _effect(trial: Trial, verdict: Verdict, index: int) -> float:
             shares.append(np.ptp(added) / trial.tolerance[column])
         else:
             shares.append(np.abs(added).max() / trial.tolerance[column])
+    if verdict.faults[index].hypothesis.moves_pen_unseen:
+        moved = sum((verdict.readings[column] - without[column]) ** 2 for column in ("x_mm", "y_mm"))
+        shares.append(np.sqrt(np.max(moved)) / trial.evidence.tolerance("along_mm"))
     return float(max(shares))
 
 
 def _tied(options: list[Option]) -> list[Option]:
     best, *others = options
-    close = [option for option in others if option.verdict.cost <= best.verdict.cost + TIE]
+    close = [option for option in others if _fits_as_well(option.verdict, best.verdict)]
     return [best, *(option for option in close if option.fault.cause.cause != "unknown")]
+
+
+def _fits_as_well(other: Verdict, best: Verdict) -> bool:
+    """A fault that is only less plausible in its size has not been ruled out by the readings."""
+    by_readings = fit_cost(other.misfit) - fit_cost(best.misfit)
+    return other.cost <= best.cost + (LESS_PLAUSIBLE if by_readings <= TIE else TIE)
 
 
 def _hypotheses(trial: Trial) -> Iterator[Hypothesis]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...calibration.fitting.series import headings
-from ...kinematics.plane import Array
+from ...kinematics.plane import Array, wrap_deg
 
 LEAST_DEG = 0.3
 MOST_CUTS = 16
@@ -15,6 +15,7 @@ LEAST_WEIGHT = 1e-9  # so that a stretch without readings still has a level
 DRIFT_ROWS = 31
 SIDE_ROWS = 3  # on each side of a jump, that give its size
 JUMP_SIGMAS = 7
+LEAST_MATCHES = 5  # of rows on the two sides of a shift
 MINOR_SHARE = 0.15  # of the largest shift; smaller ones are not reported beside it
 
 
@@ -77,6 +78,23 @@ def undo_each_other(shifts: list[Shift]) -> bool:
     """Whether shifts mostly cancel, as the steps of play or of an error that comes round do."""
     sizes = np.array([shift.size_deg for shift in shifts])
     return bool(abs(sizes.sum()) <= np.abs(sizes).sum() / 2)
+
+
+def comes_round(error: Array, shifts: list[Shift], crank_deg: Array, heading: Array) -> bool:
+    """Whether the error is the same, before the largest shift and after it, at the same place and direction.
+
+    Then nothing has slipped: loose pins and a gap jump like that on every pass.
+    """
+    row, size_deg = max(shifts, key=lambda shift: abs(shift.size_deg))
+    seen = np.flatnonzero(np.isfinite(error))
+    before, after = seen[seen < row], seen[seen >= row]
+    if not (len(before) and len(after)):
+        return False
+    apart_deg = np.abs(wrap_deg(crank_deg[before, None] - crank_deg[after]))
+    apart_deg[heading[before, None] != heading[after]] = np.inf
+    matched = apart_deg.min(axis=1) <= np.abs(np.diff(crank_deg)).max()
+    changes = (error[after[apart_deg.argmin(axis=1)]] - error[before])[matched]
+    return len(changes) >= LEAST_MATCHES and bool(np.median(np.abs(changes)) < MINOR_SHARE * abs(size_deg))
 
 
 def at_every_reversal(shifts: list[Shift], crank_deg: Array) -> bool:

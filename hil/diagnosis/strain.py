@@ -87,7 +87,8 @@ class Strain:
     def stall_row(self) -> int | None:
         """Where the motor fell out of step, if it did so by degrees and where the load peaks."""
         steps = np.abs(self.lag_deg - self.lag_deg[0]) / self._full_step_deg
-        slipped = np.flatnonzero(steps > SLIPPED_STEPS + 0.5)
+        lasting = np.minimum(steps, np.append(steps[1:], np.inf))  # one wild reading is no stall
+        slipped = np.flatnonzero(lasting > SLIPPED_STEPS + 0.5)
         if not len(slipped):
             return None
         row = int(slipped[0])
@@ -99,7 +100,8 @@ class Strain:
             self._at_once(falling)
             or self._knocked_back(losing)
             or self._runs_backwards(falling)
-            or self._was_held(losing)
+            or self._was_held(falling, losing)
+            or self._follows_between_poles(losing)
         )
         return row if quickly and not otherwise and self._under_load(falling) else None
 
@@ -142,6 +144,8 @@ class Strain:
     def _runs_backwards(self, falling: slice) -> bool:
         """Whether it went the wrong way from the start, as a reversed sensor has it."""
         crank_deg = self.commanded_deg - self.lag_deg
+        if np.ptp(crank_deg[: falling.start + 1]) > CYCLE_STEPS * self._full_step_deg:
+            return False  # it had followed, and so only ran on past a reversal
         # Backlash may hide that at first, so the stretch after the fall counts too.
         for rows, most in ((slice(0, falling.stop), -0.5), (slice(falling.stop - 1, 2 * falling.stop), -0.9)):
             driven, moved = (deg[rows] - deg[rows][0] for deg in (self.commanded_deg, crank_deg))
@@ -149,21 +153,30 @@ class Strain:
                 return True
         return False
 
-    def _was_held(self, losing: slice) -> bool:
+    def _was_held(self, falling: slice, losing: slice) -> bool:
         """Whether it stood dead still and then followed again, as with a jam or a gap to close."""
         since_s = self.t - self.t[losing.stop - 1]
         later = (since_s > RECOVERY_S) & (since_s < 2 * RECOVERY_S)
         follows = later.any() and np.ptp(self.lag_deg[later]) < 0.3 * np.ptp(self.commanded_deg[later])
-        crank = (self.commanded_deg - self.lag_deg)[losing]
+        crank = (self.commanded_deg - self.lag_deg)[(falling.start + losing.start + 1) // 2 : losing.stop]
         noise, standing = self.trial.evidence.doubt("crank_deg")
         return bool(follows and np.ptp(crank) < 0.05 * self._full_step_deg + 1.5 * standing + 3 * noise)
+
+    def _follows_between_poles(self, losing: slice) -> bool:
+        """Whether it settled at a lag at which no field could hold a rotor, as when its hub has slipped."""
+        since_s = self.t - self.t[losing.stop - 1]
+        later = self.lag_deg[(since_s > 0) & (since_s < 2 * RECOVERY_S)] / self._full_step_deg
+        lasts = since_s[-1] > 2 * RECOVERY_S and len(later) > 2
+        return bool(lasts and np.ptp(later) < 1 and np.abs(later).max() < CYCLE_STEPS - IN_STEP)
 
     def _under_load(self, falling: slice) -> bool:
         """Whether the motor was setting off, speeding up or running fast, or had been straining."""
         began_s = self.t[falling.start]
         rows = (self.t >= began_s - RINGING_S) & (self.t <= self.t[falling.stop - 1])
         load = np.abs(inertial_load(self.trial, self.t, self.commanded_deg))
-        at_peak = load[rows].max() >= PEAK_SHARE * load.max() or began_s - self.t[0] < 2 * RINGING_S
+        since_s = began_s - self.t[[0, *reversal_rows(self.commanded_deg)]]
+        setting_off = ((since_s >= 0) & (since_s < 2 * RINGING_S)).any()
+        at_peak = load[rows].max() >= PEAK_SHARE * load.max() or setting_off
         top_deg_s = self.trial.rig.settings.motor.max_speed
         fast = np.abs(slope(self.t, self.commanded_deg)[rows]).max() > HIGH_SPEED_SHARE * top_deg_s
         long = np.ptp((self.commanded_deg - self.lag_deg)[falling]) > CYCLE_STEPS * self._full_step_deg

@@ -4,12 +4,12 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...calibration.fitting.loose_pins import Loading, PinModel, loadings, shifted
+from ...calibration.fitting.loose_pins import Loading, PinModel, likely_loadings, shifted
 from ...calibration.fitting.series import headings
 from ...controller.runlog import Readings
 from ...controller.sensors.channels import (
@@ -19,6 +19,7 @@ from ...controller.sensors.channels import (
     predict,
     through_backlash,
 )
+from ...kinematics import Linkage
 from ...kinematics.linkages.base import sweep_deg
 from ...kinematics.plane import Array, wrap_deg
 from ..evidence import Evidence
@@ -37,6 +38,7 @@ WRONG_SIGMAS = 5.0
 RIGHT_SIGMAS = 1.5
 NUDGE_DEG = 0.01  # for slopes by crank angle
 LONGEST_STEP_DEG = 8.0  # in the search for the crank's angle, since the model is straight only so far
+KEPT_PREDICTIONS = 64  # since many fits try the same crank angles and the same linkage
 FIRST_ROWS = 12  # within which a fault that struck as the run began has shown
 
 
@@ -64,6 +66,7 @@ class Trial:
             if column != evidence.reference and np.isfinite(values).sum() >= 3
         ]
         self._modelled = {*USUAL_COLUMNS, *self.columns}
+        self._predicted = lru_cache(KEPT_PREDICTIONS)(self._predict)
         kept = np.zeros(len(evidence.t), bool)
         stride = math.ceil(len(kept) / ROWS)
         for column in self.columns:
@@ -105,6 +108,13 @@ class Trial:
     def sees_links(self) -> bool:
         """Whether any reading depends on the links, as the crank's own angle does not."""
         return self.columns != ["crank_deg"]
+
+    @property
+    def sees_crank(self) -> bool:
+        """Whether the crank has a sensor of its own, which has not died and left others to show it."""
+        if "crank_deg" not in self.columns:
+            return False
+        return not self.sees_links or bool(np.isfinite(self.data["crank_deg"][-FIRST_ROWS:]).any())
 
     @property
     def raw_misfit(self) -> float:
@@ -154,10 +164,9 @@ class Trial:
         moved = self.between(unread, self._read(replace(self.supposed, misreadings=())))
         signs = {c: -1 if moved[c] @ self.by_crank[c] < 0 else 1 for c in self.columns}  # of reversed sensors
         shapes = {}
-        for loading in loadings(self.rig.settings.load):
-            if loading.chance > 0.01:  # which leaves out a drawing that lies on its side
-                shifts = self.play_shifts(loading, self.supposed.crank, self.heading)
-                shapes[loading] = {c: signs[c] * shifts.get(c, np.zeros(len(self.t))) for c in self.columns}
+        for loading in likely_loadings(self.rig.settings.load):
+            shifts = self.play_shifts(loading, self.supposed.crank, self.heading)
+            shapes[loading] = {c: signs[c] * shifts.get(c, np.zeros(len(self.t))) for c in self.columns}
         return shapes
 
     def play_shifts(self, loading: Loading, crank_deg: Array, way: Array) -> Readings:
@@ -182,8 +191,8 @@ class Trial:
 
     @cached_property
     def crank_error(self) -> CrankError:
-        """By the crank's own sensor, or else by a few Newton steps in each row on all the others."""
-        if "crank_deg" in self.columns:
+        """By the crank's own sensor, or else by a few Newton steps in each row on all the sensors."""
+        if self.sees_crank:
             gain = self.by_crank["crank_deg"]
             gain = np.where(np.abs(gain) < 0.1, 1.0, gain)
             miss = self.miss("crank_deg")
@@ -237,12 +246,15 @@ class Trial:
     def _read(self, rig: Supposed) -> Readings:
         if rig.seen_crank is not None:
             rig = replace(rig, crank=np.where(np.isnan(rig.seen_crank), rig.crank, rig.seen_crank))
-        found = predict(rig.linkage, self.rig.line, rig.crank, self._modelled)
+        found = dict(self._predicted(rig.linkage, rig.crank.tobytes()))
         if rig.loose:
             found = shifted(found, rig.loose(rig.crank))
         for column, how in rig.misreadings:
             found[column] = how(found[column])
         return found
+
+    def _predict(self, linkage: Linkage, crank_deg: bytes) -> Readings:
+        return predict(linkage, self.rig.line, np.frombuffer(crank_deg), self._modelled)
 
     def _averaged(self, column: str) -> Array:
         """The misses at the kept rows, averaged with those that thinning drops, but not over a jump."""

@@ -210,11 +210,20 @@ def _live(name, sensors, limits, build, faults, random):
             load |= {"rotor_inertia": 0.0172 * fault.size}  # the flywheel that `strained` has for this size
         else:
             injected.append(fault)
-    with Rig.open(rigs.rig(name, sensors=sensors, limits=limits, sim=sim)) as rig:
-        for fault in injected:
-            at_s = LIVE_S * fault.share if fault.cause in TIMED else None
-            rig.inject(fault.cause, fault.size, at_s=at_s, channel=fault.channel, link=fault.link)
-        return check(rig)
+
+    def checked(seconds):
+        """With each sudden fault at its share of so many seconds."""
+        with Rig.open(rigs.rig(name, sensors=sensors, limits=limits, sim=sim)) as rig:
+            for fault in injected:
+                at_s = seconds * fault.share if fault.cause in TIMED else None
+                rig.inject(fault.cause, fault.size, at_s=at_s, channel=fault.channel, link=fault.link)
+            return check(rig)
+
+    # A rig has no fault that never struck. If another one stops the run first, the sudden ones come sooner.
+    result = checked(LIVE_S)
+    ran_s = measurements_of(result).columns["t_s"][-1]
+    too_late = any(fault.cause in TIMED and LIVE_S * fault.share > ran_s for fault in injected)
+    return checked(ran_s) if too_late else result
 
 
 def _stroke(rig):

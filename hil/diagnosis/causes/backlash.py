@@ -69,7 +69,7 @@ def _gap(trial: Trial, row: int, closed_side: int, start: list[float]) -> Hypoth
         # A later fault starts from no error.
         offset_deg = crank[row] - start_deg if row else values[1:].sum()
         loose = trial.through_gap(gap_deg, row, start_deg)
-        return rig.turned(np.append(crank[:row], loose) + offset_deg - crank)
+        return rig.lagging(np.append(crank[:row], loose) + offset_deg - crank)
 
     def describe(values: Array) -> Cause | None:
         gap_deg = abs(float(values[0]))
@@ -80,7 +80,9 @@ def _gap(trial: Trial, row: int, closed_side: int, start: list[float]) -> Hypoth
         # The fit is swayed by just how the gap closes; the lags that were measured each way are not.
         return _in_words(trial, start[0] if abs(start[0] / (gap_deg + 1e-9) - 1) < AGREEING else gap_deg)
 
-    return Hypothesis(change, start[:1] if row else start, describe, 1.5)
+    start = start[:1] if row else start
+    spreads = [np.inf, start[0] / 2]  # which leaves any larger offset to another fault
+    return Hypothesis(change, start, describe, 1.5, spreads[: len(start)])
 
 
 def _in_words(trial: Trial, size_deg: float) -> Cause:

@@ -11,6 +11,7 @@ from ....kinematics.plane import Array
 from ...evidence import Evidence
 from ...result import Cause
 from ...silence import Gap
+from ..crank_shifts import AT_STOP_DEG
 from .base import CauseKind, missing_sensor, sensors_of
 from .lost_steps import stall
 from .overload import could_not_turn
@@ -63,6 +64,8 @@ class DeadSensor(CauseKind):
             and np.nanmax(np.abs(evidence.miss("crank_deg")[: rows[0] + 1]), initial=0) > LOST_DEG
         ):
             return []  # the motor had lost its field long before it came to rest
+        if _at_its_stop(evidence, rows[0]):
+            return []  # the question is then what put it so far ahead
         stalled = stall(evidence, rows, when)
         if _fell_behind(evidence, rows[0]):
             stalls = [could_not_turn(stalled), stalled]
@@ -75,6 +78,17 @@ class DeadSensor(CauseKind):
         second = "rocker" if channel == "crank" else "crank"
         causes = [*stalls, dead] if _fell_behind(evidence, rows[0]) else [dead, *stalls]
         return [replace(cause, settled_by=second) for cause in causes]
+
+
+def _at_its_stop(evidence: Evidence, row: int) -> bool:
+    """Whether the crank stands at an end of its travel, to which it was never driven."""
+    if "crank_deg" not in evidence.readings:
+        return False
+    stops_deg = np.array(evidence.rig.linkage.free_range_deg(sum(evidence.rig.line.crank_deg) / 2))
+    measured, commanded = (
+        np.abs(stops_deg - deg[row]).min() for deg in (evidence.readings["crank_deg"], evidence.crank)
+    )
+    return bool(measured < AT_STOP_DEG < commanded)
 
 
 def _fell_behind(evidence: Evidence, row: int) -> bool:

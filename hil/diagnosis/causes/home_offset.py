@@ -41,7 +41,7 @@ class HomeOffset(CauseKind):
         drive.turn_by_hand(self.size_of(fault))
 
     def events(self, trial: Trial) -> Iterator[Hypothesis]:
-        if trial.jumped_at_start:
+        if trial is trial.plain and trial.jumped_at_start:  # beside another fault, the jump may be that one's
             return
         in_words = partial(_in_words, by_switch=trial.rig.settings.home.method == "switch")
         sensor = trial.rig.settings.sensors.get("crank")

@@ -12,7 +12,7 @@ from ....kinematics.plane import Array
 from ...result import Cause
 from ..crank_shifts import ends_at_stop, shifting, sorted_shifts
 from ..hypothesis import Hypothesis, Supposed, exactly
-from ..shifts import Shift, Shifts, at_every_reversal, staircase, travel_deg, undo_each_other
+from ..shifts import Shift, Shifts, at_every_reversal, comes_round, staircase, travel_deg, undo_each_other
 from ..trial import Trial
 from .base import CauseKind
 from .lost_steps import as_lost_steps
@@ -86,7 +86,11 @@ def _before_the_log(trial: Trial) -> Hypothesis:
 def _sensor_slips(trial: Trial, column: str) -> Iterator[Hypothesis]:
     miss = trial.miss(column)
     levels, shifts = staircase(np.nan_to_num(miss), np.isfinite(miss) / trial.sigma[column] ** 2, trial.crank)
-    if shifts and shifts[-1].row > SETTLING_ROWS and not undo_each_other(shifts):
+    if not shifts or shifts[-1].row <= SETTLING_ROWS or undo_each_other(shifts):
+        return
+    others = [trial.data[other][shifts[-1].row :] for other in trial.columns if other != column]
+    alone = trial.commanded and not np.isfinite(others).any()  # the others had died by then
+    if not (alone or comes_round(miss, shifts, trial.crank, trial.heading)):
         cause = _sensor_slip(trial.summarise(shifts), channel_of(column))
         yield exactly(lambda rig: rig.offset(column, levels - levels[0]), cause, 2 + 2 * len(shifts))
 

@@ -102,4 +102,6 @@ def _under(trial: Trial, loading: Loading, start_mm: float, take_up_deg: float) 
 
     complexity = 1.5 + (loading.assumed and loading.steady is not None)
     start = [start_mm, 0.0] if take_up_deg else [start_mm]
-    return Hypothesis(change, start, describe, complexity, at_homing=True, explains=EXPLAINS)
+    return Hypothesis(
+        change, start, describe, complexity, at_homing=True, moves_pen_unseen=True, explains=EXPLAINS
+    )

@@ -82,7 +82,7 @@ def _lagging(trial: Trial, strain: Strain, shapes: list[Array], complexity: floa
     start = np.linalg.lstsq(basis.T, -trial.crank_error.deg)[0]
 
     def change(rig: Supposed, values: Array) -> Supposed:
-        return rig.turned(-values @ basis)
+        return rig.lagging(-values @ basis)
 
     def describe(values: Array) -> Cause | None:
         lag_deg = values[:-1] @ basis[:-1]

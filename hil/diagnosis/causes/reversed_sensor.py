@@ -1,6 +1,7 @@
 """A sensor counts backwards."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,9 +35,10 @@ class ReversedSensor(CauseKind):
             alone = trial.commanded and len(trial.channels) == 1
             # A Hoecken assembled the other way draws what an upside-down camera would see, and is likelier.
             complexity = 2.5 if channel == "pen" else 0.5
-            yield exactly(
-                partial(_negated, columns), counts_backwards(channel, alone), complexity, rezeroed=columns
-            )
+            negated = exactly(partial(_negated, columns), counts_backwards(channel, alone), complexity)
+            yield replace(negated, rezeroed=columns)
+            if channel == "pen":  # a camera's frame has a zero of its own, which then needs no fitting
+                yield negated
         if not trial.commanded:
             yield _reversed_reference(trial)
 

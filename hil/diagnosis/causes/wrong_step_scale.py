@@ -56,7 +56,7 @@ class WrongStepScale(CauseKind):
             return bool(turns and grows and (row or abs(values[1]) <= abs(values[0]) / 100 * reach_deg))
 
         def turned(rig: Supposed, values: Array) -> Supposed:
-            return rig.turned(error_deg(values))
+            return rig.scaled(_ratio(values), error_deg(values))
 
         def of_the_motor(values: Array) -> Cause | None:
             return _motor_in_words(trial, _ratio(values)) if plausible(values) else None
