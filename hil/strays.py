@@ -18,7 +18,7 @@ WILD_SIGMAS = 8
 PACE_SIDE = 7  # readings on each side, over which the usual change from one to the next is taken
 WILD_PACES = 6
 FASTEST_SWING = 2.5  # times the crank's own step: a motor that reverses may run on for a reading or two
-STEADY_SWING = 1.3  # elsewhere, a reading may still be one too early or too late
+STEADY_SWING = 0.25  # elsewhere, a reading may still be taken a little early or late
 
 
 class Strays(NamedTuple):

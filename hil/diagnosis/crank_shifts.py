@@ -23,7 +23,7 @@ SIDE_ROWS = 5  # on each side of a reversal, that give the lag there
 
 
 def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
-    """The crank's shifts by whole cycles, and its others. Those of a motor that stalled are neither.
+    """The crank's shifts by whole cycles, and its others. Some may be either; a stall's are neither.
 
     Once a crank has run into its end stop, its further shifts are left out.
     """
@@ -36,8 +36,8 @@ def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
         return shifts, shifts
     stopped = np.cumsum(_at_stop(trial)) > 0
     shifts = shifts[:1] + [shift for shift in shifts[1:] if not stopped[shift.row]]
-    whole = [is_whole_cycles(trial, size_deg, row) for row, size_deg in shifts]
-    return [s for s, each in zip(shifts, whole) if each], [s for s, each in zip(shifts, whole) if not each]
+    lost = [shift for shift in shifts if could_be_cycles(trial, shift.size_deg, shift.row)]
+    return lost, [shift for shift in shifts if not is_whole_cycles(trial, shift.size_deg, shift.row)]
 
 
 def ends_at_stop(trial: Trial, shift: Shift) -> bool:
@@ -57,11 +57,19 @@ def is_whole_cycles(trial: Trial, size_deg: float, row: int) -> bool:
     # The usual lag may differ on its two sides, as when the slip has stopped the run.
     usual_deg = float(np.ptp(np.percentile(trial.crank_error.deg[: max(row - 1, 1)], [5, 95])))
     doubt_deg = min(CYCLE_DOUBT_DEG + usual_deg, cycle / 8)
-    # A crank that is pushed through a gap, or that then stops straining, moves so much less or more.
-    lag_deg = np.broadcast_to(trial.supposed.lag, trial.t.shape)
-    sizes = abs(size_deg) + np.ptp(lag_deg) * np.array([-1, 0, 1])
-    cycles = np.maximum(np.rint(sizes / cycle), 1)
-    return trial.commanded and bool((np.abs(sizes - cycles * cycle) <= doubt_deg).any())
+    cycles = max(round(abs(size_deg) / cycle), 1)
+    return trial.commanded and abs(abs(size_deg) - cycles * cycle) <= doubt_deg
+
+
+def could_be_cycles(trial: Trial, size_deg: float, row: int) -> bool:
+    """The same, or for a rotor that lost some of them in a gap, without moving the crank."""
+    gap_deg = float(np.ptp(trial.supposed.lag))
+    if not len(reversal_rows(trial.crank)):  # then only half of the gap has been seen to close
+        gap_deg *= 2
+    to_whole_deg = -abs(size_deg) % cycle_deg(trial.rig)
+    return any(
+        is_whole_cycles(trial, abs(size_deg) + more, row) for more in (0.0, min(to_whole_deg, gap_deg))
+    )
 
 
 def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:

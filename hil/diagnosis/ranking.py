@@ -8,8 +8,10 @@ from ...controller.sensors.channels import USUAL_COLUMNS, channel_of, columns_of
 from ..evidence import Evidence
 from ..result import Cause
 from .causes import CAUSES
+from .causes.backlash import Backlash
 from .causes.joint_play import JointPlay
-from .causes.overload import MOTOR_SENSOR, Overload, beside_backlash
+from .causes.lost_steps import LostSteps
+from .causes.overload import MOTOR_SENSOR, Overload, beside_backlash, could_be_friction
 from .causes.reversed_sensor import ReversedSensor
 from .causes.stray_readings import StrayReadings, strays_in_words
 from .scoring import Scorer
@@ -17,6 +19,10 @@ from .search import NOTABLE_SECOND, Option, search
 from .trial import Trial
 
 LEAST_ROWS = 5
+FALLING_S = 0.4  # that a motor may take to fall out of step
+# Of a log before a stall, to look for another fault in it.
+LEAST_EARLIER_ROWS = 30
+LEAST_EARLIER_DEG = 10.0
 RATTLE_SPANS = 1.5  # of a column's other misses
 FAINT_STRAYS = 3.0  # tolerances
 SOUND = 2.0  # a misfit that a sound rig may show
@@ -53,18 +59,37 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
         no_sensor = unknown("the log has no sensor to compare with the crank's angle", "Add a sensor.")
         return plain + rivals or [no_sensor]
     fitted, tied = _best_fitting(trial, beside_another=bool(plain))
-    backwards = next((cause for cause in fitted if cause.cause == ReversedSensor.name), None)
-    if backwards and backwards.where in trial.channels and not backwards.settled_by:
-        # A second fault shows far better in the readings as they should have been.
-        trial = Trial(evidence.turned_round(columns_of(backwards.where)))
-        second, tied = _best_fitting(trial, beside_another=True)
-        fitted = [backwards, *second[:1]]
+    if clearer := _without_gross_fault(trial, fitted):
+        gross, trial = clearer
+        others, their_rivals = _best_fitting(trial, beside_another=True)
+        others = [each for each in others if each.cause != gross.cause or each.where != gross.where]
+        if gross.cause == ReversedSensor.name:
+            fitted, tied = [gross, *others[:1]], their_rivals
+        elif others := [each for each in others if not could_be_friction(trial, each)]:
+            lost = [each for each in tied if each.cause == LostSteps.name]
+            rest = [each for each in their_rivals if each.cause not in (gross.cause, Backlash.name)]
+            fitted, tied = [gross, others[0]], lost + rest
     if any(cause.cause == JointPlay.name for cause in fitted) and _could_be_pins(evidence):
         plain = [cause for cause in plain if cause.cause != StrayReadings.name]
     faint = all(strays.size < FAINT_STRAYS * evidence.tolerance(c) for c, strays in evidence.strays.items())
     leading = fitted + plain if evidence.strays and faint else plain + fitted
     causes = leading + rivals + tied
     return beside_backlash(trial, causes)
+
+
+def _without_gross_fault(trial: Trial, causes: list[Cause]) -> tuple[Cause, Trial] | None:
+    """A fault that would hide a second, and the log as far as it can be freed from that."""
+    evidence = trial.evidence
+    for cause in causes:
+        if cause.cause == ReversedSensor.name and cause.where in trial.channels and not cause.settled_by:
+            return cause, Trial(evidence.turned_round(columns_of(str(cause.where))))
+        if cause.cause == Overload.name and cause.began_s is not None:
+            until_s = cause.began_s - FALLING_S
+            earlier = trial.crank[trial.t < until_s]
+            if len(earlier) >= LEAST_EARLIER_ROWS and np.ptp(earlier) > LEAST_EARLIER_DEG:
+                before = Trial(evidence.without(tuple(trial.columns), until_s))
+                return (cause, before) if before.columns else None
+    return None
 
 
 def _could_be_pins(evidence: Evidence) -> bool:

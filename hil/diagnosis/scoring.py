@@ -31,11 +31,6 @@ LEAST_GAIN = 0.02  # share of the misfit that a round must remove for another to
 NUDGE = 1e-3  # of a parameter, for its slopes
 
 
-def fit_cost(misfit: float) -> float:
-    """The part of an explanation's cost that is for what it leaves of the readings."""
-    return float(WORTH * np.log(misfit + LEAST_MISFIT))
-
-
 class Fault(NamedTuple):
     """A hypothesis and its fitted parameters."""
 
@@ -156,7 +151,7 @@ class Scorer:
         misfit = float(squares.sum()) / WORTH + sum(each.least_misfit for each in hypotheses)
         surprise = float(misses[self._count :] @ misses[self._count :]) / WORTH  # at the parameters' sizes
         complexity = sum(each.complexity for each in hypotheses) + FREE_ZEROS * (free != rezeroed)
-        cost = fit_cost(misfit) + float(WORTH * np.log1p(surprise)) + PENALTY * complexity
+        cost = float(WORTH * np.log((misfit + LEAST_MISFIT) * (1 + surprise)) + PENALTY * complexity)
         return Verdict(cost, misfit, faults, readings, zeros) if np.isfinite(cost) else None
 
     def _most_square(self, misses: Array) -> float:

@@ -11,16 +11,15 @@ from ...kinematics.plane import Array
 from ..result import Cause
 from .causes import CAUSES
 from .hypothesis import Change, Hypothesis
-from .scoring import Fault, Scorer, Verdict, fit_cost
+from .scoring import Fault, Scorer, Verdict
 from .trial import Trial
 from .zeros import wrong_zeros
 
 TIE = 6.0  # explanations whose costs are this close cannot be told apart
-LESS_PLAUSIBLE = 25.0  # the same, for one that fits the readings as closely
+NOT_RULED_OUT = 20.0  # and within this, the model's own errors could have decided between them
 FIRSTS = 3  # causes, the best alone, beside each of which a second is sought
 SECOND = 8.0  # by which a second fault must lower the cost
 UNUSUAL = 60.0
-LEAST_TRAVEL_DEG = 2.0
 # The error that a fault must make, as a share of a tolerance, to be named alone or as one of two.
 NOTABLE = 0.4
 NOTABLE_SECOND = 0.7
@@ -63,8 +62,7 @@ def search(scorer: Scorer, sound_cost: float) -> Finding | None:
         return best
     seconds_found = min(pairs, key=lambda options: options[0].verdict.cost)
     second = seconds_found[0]
-    moved = np.ptp(scorer.trial.crank) > LEAST_TRAVEL_DEG  # or else the log is one point, which much can fit
-    if second.verdict.cost > alone_cost - (SECOND if moved else UNUSUAL):
+    if second.verdict.cost > alone_cost - SECOND:
         return best
     # The first was fitted with the second still in the readings, so it is looked for again.
     again = _beside(scorer.trial, second.fault, second.verdict)
@@ -79,7 +77,23 @@ def search(scorer: Scorer, sound_cost: float) -> Finding | None:
     notable = [options for options in both if options[0].effect >= least]
     if len(notable) < 2 and both[0][0].fault.cause.cause == singles[0].fault.cause.cause:
         return best
-    return Finding(min(firsts[0].verdict, second.verdict, key=lambda each: each.cost), notable or both[:1])
+    verdict = min(firsts[0].verdict, second.verdict, key=lambda each: each.cost)
+    if len(notable) == 2:
+        for pair in (options[0].verdict for options in pairs):
+            if pair.cost <= verdict.cost + NOT_RULED_OUT:
+                _add_as_rivals(scorer.trial, pair, notable)
+    return Finding(verdict, notable or both[:1])
+
+
+def _add_as_rivals(trial: Trial, pair: Verdict, named: list[list[Option]]) -> None:
+    """Put each cause of another pair that is not yet named beside a fault that this pair does without."""
+    in_pair = [fault.cause.cause for fault in pair.faults]
+    replaced = [options for options in named if options[0].fault.cause.cause not in in_pair]
+    known = {"unknown", *(option.fault.cause.cause for options in named for option in options)}
+    new = [index for index, name in enumerate(in_pair) if name not in known]
+    for options, index in zip(replaced, new):
+        if (effect := _effect(trial, pair, index)) >= NOTABLE:
+            options.append(Option(pair.faults[index], effect, pair))
 
 
 def _beside(trial: Trial, known: Fault, verdict: Verdict) -> tuple[float, list[Option]] | None:
@@ -154,14 +168,8 @@ def _effect(trial: Trial, verdict: Verdict, index: int) -> float:
 
 def _tied(options: list[Option]) -> list[Option]:
     best, *others = options
-    close = [option for option in others if _fits_as_well(option.verdict, best.verdict)]
+    close = [option for option in others if option.verdict.cost <= best.verdict.cost + NOT_RULED_OUT]
     return [best, *(option for option in close if option.fault.cause.cause != "unknown")]
-
-
-def _fits_as_well(other: Verdict, best: Verdict) -> bool:
-    """A fault that is only less plausible in its size has not been ruled out by the readings."""
-    by_readings = fit_cost(other.misfit) - fit_cost(best.misfit)
-    return other.cost <= best.cost + (LESS_PLAUSIBLE if by_readings <= TIE else TIE)
 
 
 def _hypotheses(trial: Trial) -> Iterator[Hypothesis]:

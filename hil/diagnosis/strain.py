@@ -19,10 +19,12 @@ PAST_PEAK_STEPS = 1.5
 LEAST_LOSS = 0.125  # of the way that its field moves, that a slipping rotor loses
 SWINGING_S = 0.7  # for which even a heavy load swings
 RECOVERY_S = 0.3
+WORSE_LATER = 5  # times a first loss; a motor that goes on to lose so much more was not just held once
 FINE_S = 0.011  # between readings, for that swing to be seen
 SUDDEN_DEG_S = 20.0  # a change of speed, within a window, that makes a straining rotor swing visibly
 LEAST_SWING_DEG = 0.12
 SLIPPED_STEPS = 2.0  # of lag, from which the field pulls a rotor away and no longer back
+MOST_SPAN_STEPS = 2.1  # of steady and peak lag together: two, and a little for the readings' doubt
 PEAK_SHARE = 0.5  # of the log's largest load, from which a load is at its peak
 HIGH_SPEED_SHARE = 0.6  # of motor.max_speed, above which a motor has lost much of its torque
 MARGIN = 0.6  # on a speed that is worked out to hold, since that rests on a few readings
@@ -133,7 +135,9 @@ class Strain:
     def _at_once(self, falling: slice) -> bool:
         """Whether it was in step at one reading and again at the next, so that nothing shows strain."""
         after = self.lag_deg[falling.stop - 1 : falling.stop + 3]
-        return falling.stop - falling.start <= 2 and bool(np.ptp(after) < IN_STEP * self._full_step_deg)
+        jump_steps = abs(after[0] - self.lag_deg[falling.stop - 2]) / self._full_step_deg
+        sudden = falling.stop - falling.start <= 2 or jump_steps > CYCLE_STEPS - IN_STEP
+        return bool(sudden and np.ptp(after) < IN_STEP * self._full_step_deg)
 
     def _knocked_back(self, losing: slice) -> bool:
         """Whether the crank fell behind faster than it was driven."""
@@ -158,7 +162,9 @@ class Strain:
         since_s = self.t - self.t[losing.stop - 1]
         later = (since_s > RECOVERY_S) & (since_s < 2 * RECOVERY_S)
         follows = later.any() and np.ptp(self.lag_deg[later]) < 0.3 * np.ptp(self.commanded_deg[later])
-        crank = (self.commanded_deg - self.lag_deg)[(falling.start + losing.start + 1) // 2 : losing.stop]
+        follows = follows and np.ptp(self.lag_deg) < WORSE_LATER * np.abs(self.lag_deg[later]).max()
+        first = min(max(2 * losing.start - losing.stop + 1, falling.start + 1), losing.start)
+        crank = (self.commanded_deg - self.lag_deg)[first : losing.stop]
         noise, standing = self.trial.evidence.doubt("crank_deg")
         return bool(follows and np.ptp(crank) < 0.05 * self._full_step_deg + 1.5 * standing + 3 * noise)
 
@@ -200,11 +206,19 @@ def swinging_lag(trial: Trial) -> Array | None:
         level[way] = np.median(lag[way & ~soon]) if (way & ~soon).any() else 0.0
     over = (lag - level) * trial.heading
     least = max(trial.evidence.tolerance("crank_deg") / 3, 3 * np.percentile(np.abs(over[~soon]), 95))
-    swings = (
-        least < over[soon].max()
-        and np.abs(lag).max() < SLIPPED_STEPS * trial.rig.settings.motor.full_step_deg
-    )
+    swings = least < over[soon].max() and not would_stall(trial, lag * trial.heading, ~soon)
     return np.where(soon, lag, level) if swings else None
+
+
+def would_stall(trial: Trial, behind_deg: Array, steady: Array) -> bool:
+    """Whether no motor could lag so far, so that some of that lag must be a gap.
+
+    `steady` picks the rows without a swing. The more friction holds a rotor back, the less it can swing.
+    """
+    steady_deg = max(float(np.median(behind_deg[steady])), 0.0)
+    return bool(
+        steady_deg + np.abs(behind_deg).max() > MOST_SPAN_STEPS * trial.rig.settings.motor.full_step_deg
+    )
 
 
 def _twice_summed(t: Array, values: Array) -> Array:

@@ -38,6 +38,7 @@ WRONG_SIGMAS = 5.0
 RIGHT_SIGMAS = 1.5
 NUDGE_DEG = 0.01  # for slopes by crank angle
 LONGEST_STEP_DEG = 8.0  # in the search for the crank's angle, since the model is straight only so far
+LEAST_SWEEP_DEG = 1.0
 KEPT_PREDICTIONS = 64  # since many fits try the same crank angles and the same linkage
 FIRST_ROWS = 12  # within which a fault that struck as the run began has shown
 
@@ -120,6 +121,11 @@ class Trial:
     def raw_misfit(self) -> float:
         """The mean square of the misses, in units of `sigma`, before anything is fitted."""
         return float(np.nanmean(np.concatenate([self.miss(c) / self.sigma[c] for c in self.columns]) ** 2))
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether the crank turned far enough for a sensor's shape to be told from its zero."""
+        return bool(np.ptp(self.crank) > LEAST_SWEEP_DEG)
 
     def moves_after(self, row: int) -> bool:
         """Whether the reference angle changes from a row on."""

@@ -1,5 +1,6 @@
 """Sensors that are off by a constant amount. That is no fault of the rig, so it has no name of its own."""
 
+import math
 from collections.abc import Iterator
 
 from ...controller.sensors.channels import channel_of
@@ -9,7 +10,7 @@ from .hypothesis import Hypothesis, Supposed, exactly
 from .trial import Trial
 
 NOTABLE_SHARE = 0.5  # of a column's tolerance
-COMPLEXITY = 2.5  # beside one for each zero
+COMPLEXITY = 2.5  # beside that of the zeros' sizes
 
 
 def wrong_zeros(trial: Trial) -> Iterator[Hypothesis]:
@@ -29,7 +30,9 @@ def wrong_zeros(trial: Trial) -> Iterator[Hypothesis]:
     advice = (
         "If that is just where the sensors have their zeros, or a camera its frame, check again with --align."
     )
-    yield exactly(change, Cause("unknown", None, "", evidence, advice), COMPLEXITY + len(zeros))
+    # The larger a zero, the more it is by chance that a fault would give just that one.
+    digits = sum(math.log1p(abs(zero) / trial.tolerance[column]) for column, zero in zeros.items())
+    yield exactly(change, Cause("unknown", None, "", evidence, advice), COMPLEXITY + 2 * digits)
 
 
 def _name(column: str) -> str:

@@ -11,16 +11,16 @@ from ....kinematics.plane import Array
 from ...evidence import Evidence
 from ...result import Cause
 from ...silence import Gap
-from ..crank_shifts import AT_STOP_DEG
 from .base import CauseKind, missing_sensor, sensors_of
 from .lost_steps import stall
-from .overload import could_not_turn
+from .overload import TORQUE_GAUGE, could_not_turn
 
 CABLE = "Check its cable, its supply and its hub."
 LEAST_READINGS = 3
 LEAST_CHANGE = 0.2  # deg or mm that count as movement, however fine the sensor
 LEAST_SWEEP_DEG = 4.0  # a sound crank, too, stands still for as long as backlash takes to close
 LOST_DEG = 30.0
+AT_STOP_DEG = 4.0  # with room for a home that is a little off
 STRAINING_STEPS = 0.6  # of lag, in full steps, at which the load takes four fifths of a motor's torque
 OTHERS_WANDER = 1.0  # deg or mm by which the other sensors may move while the crank stands
 
@@ -74,7 +74,7 @@ class DeadSensor(CauseKind):
         else:
             stalls = [stalled]
         if len(frozen) > 1:
-            return stalls
+            return [replace(cause, settled_by=TORQUE_GAUGE) for cause in stalls] if stalls[1:] else stalls
         second = "rocker" if channel == "crank" else "crank"
         causes = [*stalls, dead] if _fell_behind(evidence, rows[0]) else [dead, *stalls]
         return [replace(cause, settled_by=second) for cause in causes]

@@ -15,6 +15,7 @@ from ..trial import Trial
 from .base import CauseKind
 
 SEARCH_DEG = np.arange(-180.0, 180.0, 6.0)
+FAR_DEG = 45.0  # an offset so much larger counts as one more parameter, since most are small
 STARTS = 2  # of the best angles in that search, since a short log may fit several
 
 
@@ -47,7 +48,8 @@ class HomeOffset(CauseKind):
         sensor = trial.rig.settings.sensors.get("crank")
         if trial.sees_links:
             for start in _likeliest(trial):
-                yield Hypothesis(_zeroed_there, [start], in_words, 1.2, at_homing=True)
+                complexity = 1.2 + abs(start) / FAR_DEG
+                yield Hypothesis(_zeroed_there, [start], in_words, complexity, at_homing=True)
         # A crank sensor shows it only if it has a zero of its own.
         if "crank_deg" in trial.columns and (sensor is None or sensor.zero is not None):
             start = float(np.median(trial.crank_error.deg))

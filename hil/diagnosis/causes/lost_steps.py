@@ -1,6 +1,7 @@
 """The motor was pushed out of step, and locked again some electrical cycles away."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ....controller.sim.truth import Truth
 from ....kinematics.plane import Array
 from ...evidence import Evidence
 from ...result import Cause
-from ..crank_shifts import ends_at_stop, is_whole_cycles, shifting, sorted_shifts
+from ..crank_shifts import could_be_cycles, ends_at_stop, is_whole_cycles, shifting, sorted_shifts
 from ..hypothesis import Hypothesis
 from ..shifts import Shift
 from ..strain import Strain
@@ -48,14 +49,18 @@ class LostSteps(CauseKind):
     def events(self, trial: Trial) -> Iterator[Hypothesis]:
         shifts = sorted_shifts(trial)[0]
         if shifts and (cause := as_lost_steps(trial, shifts)):
-            yield shifting(trial, shifts, cause)
+            found = shifting(trial, shifts, cause)
+            whole = is_whole_cycles(trial, shifts[0].size_deg, shifts[0].row) or ends_at_stop(
+                trial, shifts[0]
+            )
+            yield found if whole else replace(found, complexity=found.complexity + 1)
 
 
 def as_lost_steps(trial: Trial, shifts: list[Shift]) -> Cause | None:
     """The crank's shifts in words, if the first is whole cycles; else None."""
     found = trial.summarise(shifts)
     if not (
-        is_whole_cycles(trial, float(found.sizes_deg[0]), found.first_row)
+        could_be_cycles(trial, float(found.sizes_deg[0]), found.first_row)
         or ends_at_stop(trial, Shift(found.first_row, 0.0))
     ):
         return None

@@ -14,7 +14,7 @@ from ....kinematics.plane import Array
 from ...result import Cause
 from ..hypothesis import Hypothesis, Supposed, turning
 from ..load_shapes import load_shapes
-from ..strain import Strain, swinging_lag
+from ..strain import Strain, swinging_lag, would_stall
 from ..trial import Trial
 from .backlash import Backlash
 from .base import CauseKind
@@ -25,6 +25,7 @@ STALLED_MISFIT = 4.0  # a stall has no model, so it wins only where no other cau
 VARYING_SHARE = 0.15  # of a lag, by which it must change along the line to be no mere gap
 EXPLAINS = 0.65  # less than other causes, since a field is no straight spring
 MOTOR_SENSOR = "one on the motor's shaft"
+TORQUE_GAUGE = "a torque gauge on the crank"
 MIMIC_STEPS = (0.3, 0.9)  # of lag; a motor with more would hardly keep turning
 LEAST_LAG_STEPS = 0.1  # which takes a sixth of the motor's torque, as any load may
 MOST_LAG_STEPS = 1.5  # past one full step a motor has no more torque to give, and can only swing back
@@ -100,6 +101,8 @@ def _lagging(trial: Trial, strain: Strain, shapes: list[Array], complexity: floa
         )
         if most_deg > MOST_LAG_STEPS * full_step_deg or (strain.springs is False and not varies):
             return None
+        if would_stall(trial, lag_deg * trial.heading, taken_up):
+            return None
         return _lag_in_words(trial, strain, lag_deg)
 
     return Hypothesis(change, start.tolist(), describe, complexity, explains=EXPLAINS)
@@ -162,6 +165,12 @@ def beside_backlash(trial: Trial, causes: list[Cause]) -> list[Cause]:
         causes = [*causes, mimic]
     alike = (Backlash.name, Overload.name)
     return [replace(cause, settled_by=MOTOR_SENSOR) if cause.cause in alike else cause for cause in causes]
+
+
+def could_be_friction(trial: Trial, cause: Cause) -> bool:
+    """Whether a cause is a gap so small that a straining motor would lag by as much."""
+    half_deg = (cause.size or 0) / 2
+    return cause.cause == Backlash.name and half_deg < trial.rig.settings.motor.full_step_deg
 
 
 def could_not_turn(stall: Cause) -> Cause:

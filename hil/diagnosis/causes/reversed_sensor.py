@@ -36,7 +36,8 @@ class ReversedSensor(CauseKind):
             # A Hoecken assembled the other way draws what an upside-down camera would see, and is likelier.
             complexity = 2.5 if channel == "pen" else 0.5
             negated = exactly(partial(_negated, columns), counts_backwards(channel, alone), complexity)
-            yield replace(negated, rezeroed=columns)
+            if trial.sweeps or channel != "pen":
+                yield replace(negated, rezeroed=columns)
             if channel == "pen":  # a camera's frame has a zero of its own, which then needs no fitting
                 yield negated
         if not trial.commanded:

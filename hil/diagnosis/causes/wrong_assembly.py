@@ -56,5 +56,5 @@ class WrongAssembly(CauseKind):
         # Small build errors shift the path a little; a camera turned round shifts it a long way.
         flipped = trial.readings(Change(flip))
         shifts = [np.nanmean(trial.miss(c, flipped)) for c in columns_of("pen") if c in trial.columns]
-        if np.linalg.norm(shifts) < MOST_BUILD_ERRORS * build_error_mm(trial.rig.linkage):
+        if trial.sweeps and np.linalg.norm(shifts) < MOST_BUILD_ERRORS * build_error_mm(trial.rig.linkage):
             yield exactly(flip, cause, 1.5, rezeroed=tuple(c for c in trial.columns if c != "crank_deg"))

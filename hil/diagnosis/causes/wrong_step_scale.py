@@ -15,8 +15,9 @@ from .reversed_sensor import counts_backwards
 
 BACKWARDS_PERCENT = -200.0  # the error of a crank that turns the right distance the wrong way
 MOST_REACH_DEG = 200.0  # that a crank is taken to have come from home before a log, unless it shows more
-LEAST_RATIO = 0.025  # below the 1/32 of a driver set to its finest steps, the crank has just stopped
-CREEPING_RATIO = 0.2
+CREEPING_RATIO = 0.2  # below which the motor has stalled, unless its driver makes finer steps
+FINER_STEPS = np.array([5, 6, 8, 10, 16, 32])  # times finer, or more geared down, than the rig file says
+NEAR_SHARE = 0.05
 EXACT_DEG = 0.25
 LEAST_SHARE = 0.4  # of the tolerance, that the error must grow by within the log
 CHECK_MOTOR = (
@@ -52,7 +53,8 @@ class WrongStepScale(CauseKind):
             grows = abs(values[0]) * np.ptp(one_percent) > LEAST_SHARE * trial.evidence.tolerance("crank_deg")
             # A stalled motor creeps too, but not in step with its command.
             exact = np.std(trial.crank_error.deg[row:] - error_deg(values)[row:]) < EXACT_DEG
-            turns = abs(_ratio(values)) > (LEAST_RATIO if exact else CREEPING_RATIO)
+            ratio = abs(_ratio(values))
+            turns = ratio > CREEPING_RATIO or (exact and np.abs(ratio * FINER_STEPS - 1).min() < NEAR_SHARE)
             return bool(turns and grows and (row or abs(values[1]) <= abs(values[0]) / 100 * reach_deg))
 
         def turned(rig: Supposed, values: Array) -> Supposed:
@@ -62,7 +64,8 @@ class WrongStepScale(CauseKind):
             return _motor_in_words(trial, _ratio(values)) if plausible(values) else None
 
         start = np.polyfit(one_percent[row:], trial.crank_error.deg[row:], 1).tolist()
-        yield Hypothesis(turned, start, of_the_motor, 1.5)
+        spreads = [np.inf, abs(start[1]) + EXACT_DEG]  # which leaves any larger offset to another fault
+        yield Hypothesis(turned, start, of_the_motor, 1.5, spreads)
         yield Hypothesis(turned, [BACKWARDS_PERCENT, 0], of_the_motor, 2.5)
         if "crank_deg" in trial.columns and len(trial.columns) > 1:
             yield Hypothesis(
