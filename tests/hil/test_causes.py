@@ -135,3 +135,24 @@ def test_aligning_a_camera_does_not_turn_a_wrong_home_into_a_wrong_length():
 @pytest.mark.parametrize("seed", [301, 329, 334, 354])
 def test_lost_steps_in_a_coarse_log_or_against_an_end_stop_keep_their_name(seed):
     assert fault_study.outcome(["lost_steps"], seed).first
+
+
+@pytest.mark.parametrize("seed", [40_000, 40_010, 40_094])
+def test_a_heavy_load_that_runs_on_past_a_reversal_is_an_overload(seed):
+    assert fault_study.outcome(["overload"], seed).first
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "seed"),
+    [
+        ("reversed_sensor", "backlash", 40_121),
+        ("wrong_step_scale", "backlash", 40_020),
+        ("dead_sensor", "lost_steps", 40_209),
+        ("lost_steps", "home_offset", 40_227),
+        ("backlash", "overload", 41_049),
+        ("wrong_step_scale", "overload", 41_169),
+        ("stray_readings", "wrong_step_scale", 41_017),
+    ],
+)
+def test_one_fault_does_not_hide_another(first, second, seed):
+    assert set(fault_study.outcome([first, second], seed).named[:2]) == {first, second}

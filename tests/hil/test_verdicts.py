@@ -9,7 +9,7 @@ from linkrig.calibration import Measurements
 from linkrig.controller import Rig, Stroke
 from linkrig.hil import check
 from linkrig.ui.summaries.check import check_summary
-from support import oracle, rigs
+from support import faulty_benches, oracle, rigs
 
 CASES = Path(__file__).parents[1] / "cases"
 SHAPES = {
@@ -133,3 +133,24 @@ def test_a_log_that_has_lost_other_parts_fails_too(tmp_path, lost):
     (tmp_path / "log.csv").write_text("".join(comments + table))
     result = check(rigs.rig(), tmp_path / "log.csv")
     assert not result and "unfinished" in result.checks[-1].note
+
+
+@pytest.mark.parametrize("bar", ["rocker", "coupler"])
+@pytest.mark.parametrize(("play_mm", "passes"), [(0.05, True), (1.0, False)])
+def test_play_that_two_angles_mostly_hide_still_counts(bar, play_mm, passes):
+    sensors = {"crank": rigs.FINE_ENCODER, bar: rigs.FINE_ENCODER}
+    rig = rigs.rig("watt", sensors=sensors, limits={"path": 1.6})
+    size = rig.linkage.dimensions()
+    t, turning = sweep(50)
+    commanded = np.interp(turning, (90, 270), sorted(rig.line.crank_deg))
+    bench = (rig, faulty_benches.Build(size, play_mm, 0.2, False, 0.0, 0.0, False), [], t, commanded)
+    truth = faulty_benches.true_readings(*bench)
+    drawn = oracle.solve(size, commanded, rig.linkage.assembly)[0]
+    true_mm = np.abs(truth["x_mm"] + 1j * truth["y_mm"] - drawn).max()
+
+    result = check(rig, Measurements(faulty_benches.logged(*bench, np.random.default_rng(0))))
+    assert result.passed == passes
+    if not passes:
+        path = next(each for each in result.checks if each.name == "path")
+        assert path.value == pytest.approx(true_mm, rel=0.15) and "1 mm of play" in path.note
+        assert result.diagnosis[0].cause == "joint_play"

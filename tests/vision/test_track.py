@@ -87,6 +87,12 @@ def test_a_sheet_that_is_bowed_is_allowed_for(cli, bow_mm):
     assert films.rms(misses) < min(said["accuracy_mm"], 0.07)
 
 
+def test_a_bow_too_faint_to_prove_does_not_bend_the_focal_length(tmp_path):
+    shot = replace(SHORT, size=(1280, 720), bow_mm=0.1, tilt_deg=26, lean_deg=302, off_centre=(0, 0))
+    lens = track_film(shot.write(tmp_path / "film.mp4"), shot.height_mm).camera.lens
+    assert lens.focal == pytest.approx(shot.focal * 1280, rel=0.008)
+
+
 def test_a_picture_that_a_stabiliser_shifts_about_is_owned_up_to(cli):
     misses, _, said = tracked(cli, replace(SHORT, crop=15))
     assert "stabilisation" in said["notes"][0] and films.rms(misses) < said["accuracy_mm"]
