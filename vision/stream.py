@@ -87,9 +87,8 @@ class Stream:
             capture = cv2.VideoCapture(self._device)
         else:
             capture = cv2.VideoCapture(self._device, cv2.CAP_V4L2)
-        capture.set(
-            cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG")
-        )  # or USB 2 allows 10 pictures a second
+        compressed = cv2.VideoWriter.fourcc(*"MJPG")  # without which USB 2 allows 10 pictures a second
+        capture.set(cv2.CAP_PROP_FOURCC, compressed)
         capture.set(cv2.CAP_PROP_FRAME_WIDTH, WANTED_SIZE[0])
         capture.set(cv2.CAP_PROP_FRAME_HEIGHT, WANTED_SIZE[1])
         return capture

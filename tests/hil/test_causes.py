@@ -102,9 +102,8 @@ def test_a_slice_of_the_fault_study(cause):
 def test_the_size_of_a_gap_is_not_shared_with_ordinary_errors(cause, size):
     file = rigs.rig(sensors={"crank": rigs.FINE_ENCODER, "rocker": rigs.FINE_ENCODER}, limits={"path": 0.25})
     found, *others = diagnosis(file, (cause, size, {}))
-    assert [other.cause for other in others] == ["overload"] * (
-        cause == "backlash"
-    )  # friction would mimic it
+    mimics = ["overload"] if cause == "backlash" else []  # as friction would
+    assert [other.cause for other in others] == mimics
     assert (found.cause, found.size) == (cause, pytest.approx(size, rel=0.05))
 
 

@@ -75,9 +75,8 @@ def collisions(rig, said):
         under_head = max(heights[name][1] for name in pin["parts"] if name != "frame") + 0.5
         heights[pin["joint"]] = (under_head - pin["screw_mm"], under_head + 3)
         on_pin[pin["joint"]] = pin["parts"]
-        assert (
-            heights[pin["joint"]][0] <= min(heights.get(name, [-4])[0] for name in pin["parts"]) - 4
-        )  # a nut fits
+        # A nut fits.
+        assert heights[pin["joint"]][0] <= min(heights.get(name, [-4])[0] for name in pin["parts"]) - 4
         assert "frame" in pin["parts"] or heights[pin["joint"]][0] > 0
     level = [
         (a, b)
@@ -173,9 +172,8 @@ def test_the_options_reach_the_files_and_the_width_is_that_of_their_play(cli):
     said = made(cli, rigs.rig(), "--pin 4 --clearance 0.1 --width 15 --thickness 5 --kerf 0.3")
     assert sorted(size for _, size in circles("coupler")) == pytest.approx([4, 4, 4.2])
     assert material("rocker").bounds == pytest.approx((-7.5, -7.5, 82.5, 7.5), abs=0.02)
-    assert said["width_with_play_mm"] == pytest.approx(
-        1.310, rel=0.02
-    )  # from a separate model of the Hoecken
+    # From a separate model of the Hoecken.
+    assert said["width_with_play_mm"] == pytest.approx(1.310, rel=0.02)
     sheet = ElementTree.parse("out/sheet.svg").getroot()
     assert sheet.get("width") == sheet.get("viewBox").split()[2] + "mm"
     rocker = sheet.find("{*}g[@id='rocker']")

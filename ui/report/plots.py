@@ -106,9 +106,8 @@ def drawing(line: Line, changes_mm: Mapping[str, float] | None = None, *, legend
         fill = MEASURED if name == "pen" else "white"
         axes.plot(x, y, marker, markeredgecolor=INK, markerfacecolor=fill, markersize=size)
         if name != "platform" and (name != "pen" or name == pen_joint):
-            beside = NAME_POINTS * (
-                1j * arrows[name] if name in arrows else complex(1, 0.8)
-            )  # clear of an arrow
+            # Clear of an arrow.
+            beside = NAME_POINTS * (1j * arrows[name] if name in arrows else complex(1, 0.8))
             axes.annotate(
                 name,
                 (x, y),

@@ -185,9 +185,8 @@ def test_calibrating_cuts_the_error_along_the_line_to_a_step(method):
     assert_recovers(found, BUILT | {"backlash": 0.5, "crank_eccentricity_sin": 0.3})
     (before, _), (after, following) = errors(drawn), errors(found.rig_file)
     step_mm = np.radians(0.1125) * 40
-    assert before > 0.5 and after < step_mm * (
-        1.5 if method != "here" else 1
-    )  # a found home is itself a whole step
+    # A found home is itself a whole step.
+    assert before > 0.5 and after < step_mm * (1.5 if method != "here" else 1)
     assert following < 0.3
 
 

@@ -25,9 +25,8 @@ def test_sensors_see_the_true_geometry_and_the_controller_does_not():
         rigs.rig(sim=sim, sensors={"pen": {"kind": "camera"}, "crank": rigs.FINE_ENCODER}), Spin(10)
     )
     true = oracle.solve(oracle.HOECKEN | {"crank": 30.4}, log["crank_deg"] + 0.8)[0]
-    assert (
-        np.abs(log["x_mm"] + 1j * log["y_mm"] - true).max() < 0.055
-    )  # a count of crank at its fastest, and one of the camera
+    # A count of crank at its fastest, and one of the camera.
+    assert np.abs(log["x_mm"] + 1j * log["y_mm"] - true).max() < 0.055
     drawn = oracle.solve(oracle.HOECKEN, log["commanded_deg"])[0]
     assert np.abs(log["expected_x_mm"] + 1j * log["expected_y_mm"] - drawn).max() < 1e-4
 
@@ -76,9 +75,8 @@ def test_a_sensor_has_resolution_noise_eccentricity_and_delay():
     angle, error = np.radians(log["commanded_deg"]), log["crank_deg"] - log["commanded_deg"]
     shapes = np.column_stack([np.sin(angle), np.cos(angle), np.ones(len(angle))])
     fit = np.linalg.lstsq(shapes, error, rcond=None)[0]
-    assert fit == pytest.approx(
-        [0.3, -0.2, -0.3 - 0.005 * 60], abs=0.12
-    )  # zeroed at 90 deg, where it reads 0.3 high
+    # Zeroed at 90 deg, where it reads 0.3 high.
+    assert fit == pytest.approx([0.3, -0.2, -0.3 - 0.005 * 60], abs=0.12)
     assert fit[:2] == pytest.approx([0.3, -0.2], abs=0.02)
     assert np.std(error - shapes @ fit) == pytest.approx(0.115, abs=0.015)
     assert np.abs((np.diff(log["crank_deg"]) / 0.15 + 0.5) % 1 - 0.5).max() < 1e-3

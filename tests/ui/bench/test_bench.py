@@ -202,6 +202,7 @@ def test_on_a_phone_home_stroke_stop_in_mid_stroke_and_close(stack, patient, bro
         page.get_by_role("button", name="Run stroke").click()
         wait_for(lambda: (served.rig.crank_deg or 0) > 90.5)
         expect(page.locator("#state")).to_have_text("Running")
+        expect(page.locator("#linkage")).to_be_in_viewport(ratio=0.99)
         page.evaluate("scrollTo(0, 9999)")
         expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
         end()

@@ -9,6 +9,8 @@ const JOBS = {
   home: "Homing", jog: "Jogging", goto: "Moving", stroke: "Running", spin: "Spinning",
   calibrate: "Calibrating", apply: "Applying", check: "Checking", stopping: "Stopping",
 };
+const MEASURING_JOBS = ["calibrate", "apply", "check"];
+const WATCHED_JOBS = ["stroke", "spin", ...MEASURING_JOBS];
 const CONTROL = {
   yours: "This page is in control.",
   taken: "Another page is in control. You can watch, and stop.",
@@ -160,7 +162,15 @@ function choose(recent, result) {
   byId("history").hidden = false;
 }
 
+// A phone has no room for everything. Show the linkage while it moves, and then what was measured.
+function bringIntoView(was, job) {
+  if (state.control !== "yours" || job === was) return;
+  if (WATCHED_JOBS.includes(job)) byId("linkage").scrollIntoView({ block: "nearest" });
+  else if (!job && MEASURING_JOBS.includes(was)) byId("result").scrollIntoView({ block: "nearest" });
+}
+
 function receive(fresh) {
+  const was = state?.job;
   const trail = fresh.trail;
   const moved = trail.points.length > 0 || trail.first !== first || fresh.crank !== state?.crank || fresh.setup;
   points = [...(trail.first === first ? points : []), ...trail.points].slice(-MOST_POINTS);
@@ -173,6 +183,7 @@ function receive(fresh) {
   if (moved) showMotion();
   if (fresh.recent?.length) choose(fresh.recent, fresh.recent[0]);
   showControls();
+  bringIntoView(was, fresh.job);
 }
 
 // Each request also tells the rig that this page is still here.
