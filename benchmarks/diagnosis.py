@@ -8,7 +8,7 @@ from timing import table, verdict
 
 from support import fault_study
 
-FIRST_SEED = 40_000  # clear of the seeds that the tests use, and of any that the method was tuned on
+FIRST_SEED = 50_000  # clear of the seeds that the tests use, and of any that the method was tuned on
 EACH = 100
 PAIRS = 250
 SOUND = 500
@@ -19,11 +19,12 @@ class Tally(NamedTuple):
     first: bool
     named: list[str]
     stopped_early: bool
+    invented: bool
 
 
 def tally(case: tuple[tuple[str, ...], int]) -> Tally:
     found = fault_study.outcome(*case)
-    return Tally(found.right, bool(case[0]) and found.first, found.named, found.stopped_early)
+    return Tally(found.right, bool(case[0]) and found.first, found.named, found.stopped_early, found.invented)
 
 
 def row(name: str, tallies: list[Tally], target: float | None, *, single: bool = False) -> tuple[object, ...]:
@@ -39,6 +40,7 @@ def row(name: str, tallies: list[Tally], target: float | None, *, single: bool =
         f"{share:.1%}",
         first,
         f"{causes:.1f}",
+        f"{sum(each.invented for each in tallies) / count:.0%}",
         instead,
         verdict(share >= target) if target else "",
     )
@@ -65,4 +67,7 @@ def main() -> None:
         row("two, in any other run", [each for each in pairs if not each.stopped_early], None),
         row("no fault", sound, 0.99),
     ]
-    table(("Fault", "Rigs", "Right", "Named first", "Causes named", "Instead", "Result"), rows)
+    table(
+        ("Fault", "Rigs", "Right", "Named first", "Causes named", "With a false one", "Instead", "Result"),
+        rows,
+    )

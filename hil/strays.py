@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..controller.sensors.channels import difference
+from ..controller.sensors.channels import channel_of, difference
 from ..kinematics.plane import Array
 
 SIDE = 2  # readings on each side, so that up to two wild ones in a row stand out
@@ -18,7 +18,7 @@ WILD_SIGMAS = 8
 PACE_SIDE = 7  # readings on each side, over which the usual change from one to the next is taken
 WILD_PACES = 6
 FASTEST_SWING = 2.5  # times the crank's own step: a motor that reverses may run on for a reading or two
-STEADY_SWING = 0.25  # elsewhere, a reading may still be taken a little early or late
+STEADY_SWING = 1.3  # elsewhere, a reading may still be a row early or late; and a camera's, two
 
 
 class Strays(NamedTuple):
@@ -52,9 +52,9 @@ def find_strays(
 
     steps = _around(np.diff(crank_deg[rows], prepend=crank_deg[rows[0]]), 2 * SIDE)
     reverses = steps.max(axis=1) * steps.min(axis=1) <= 0
-    swing = np.where(reverses, FASTEST_SWING, STEADY_SWING) * _around(changes(expected[rows]), SIDE).max(
-        axis=1
-    )
+    swing = np.where(reverses | (channel_of(column) == "pen"), FASTEST_SWING, STEADY_SWING) * _around(
+        changes(expected[rows]), SIDE
+    ).max(axis=1)
     pace = WILD_PACES * median_filter(changes(misses), 2 * PACE_SIDE + 1)
     levels = _around(usual, SIDE)
     jump = np.abs(difference(column, levels[:, -1], levels[:, 0]))  # beside one, the level is in doubt

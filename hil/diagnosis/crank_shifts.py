@@ -37,7 +37,7 @@ def sorted_shifts(trial: Trial) -> tuple[list[Shift], list[Shift]]:
     stopped = np.cumsum(_at_stop(trial)) > 0
     shifts = shifts[:1] + [shift for shift in shifts[1:] if not stopped[shift.row]]
     lost = [shift for shift in shifts if could_be_cycles(trial, shift.size_deg, shift.row)]
-    return lost, [shift for shift in shifts if not is_whole_cycles(trial, shift.size_deg, shift.row)]
+    return lost, [shift for shift in shifts if not is_whole_cycles(trial, shift.size_deg, 0)]
 
 
 def ends_at_stop(trial: Trial, shift: Shift) -> bool:
@@ -52,7 +52,10 @@ def _at_stop(trial: Trial) -> Array:
 
 
 def is_whole_cycles(trial: Trial, size_deg: float, row: int) -> bool:
-    """Whether a motor could have lost just so much, also if its steps are supposed to be of another size."""
+    """Whether a motor could have lost just so much, also if its steps are supposed to be of another size.
+
+    The lag before `row` counts as doubt.
+    """
     cycle = cycle_deg(trial.rig) * (abs(trial.supposed.ratio) or 1.0)
     # The usual lag may differ on its two sides, as when the slip has stopped the run.
     usual_deg = float(np.ptp(np.percentile(trial.crank_error.deg[: max(row - 1, 1)], [5, 95])))

@@ -8,14 +8,13 @@ from ...controller.sensors.channels import USUAL_COLUMNS, channel_of, columns_of
 from ..evidence import Evidence
 from ..result import Cause
 from .causes import CAUSES
-from .causes.backlash import Backlash
 from .causes.joint_play import JointPlay
 from .causes.lost_steps import LostSteps
 from .causes.overload import MOTOR_SENSOR, Overload, beside_backlash, could_be_friction
 from .causes.reversed_sensor import ReversedSensor
 from .causes.stray_readings import StrayReadings, strays_in_words
 from .scoring import Scorer
-from .search import NOTABLE_SECOND, Option, search
+from .search import SECOND, Option, search
 from .trial import Trial
 
 LEAST_ROWS = 5
@@ -25,6 +24,7 @@ LEAST_EARLIER_ROWS = 30
 LEAST_EARLIER_DEG = 10.0
 RATTLE_SPANS = 1.5  # of a column's other misses
 FAINT_STRAYS = 3.0  # tolerances
+NOTABLE_SECOND = 0.7  # tolerances of error, that a fault must make in what another has left of a log
 SOUND = 2.0  # a misfit that a sound rig may show
 
 
@@ -59,16 +59,18 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
         no_sensor = unknown("the log has no sensor to compare with the crank's angle", "Add a sensor.")
         return plain + rivals or [no_sensor]
     fitted, tied = _best_fitting(trial, beside_another=bool(plain))
-    if clearer := _without_gross_fault(trial, fitted):
-        gross, trial = clearer
-        others, their_rivals = _best_fitting(trial, beside_another=True)
-        others = [each for each in others if each.cause != gross.cause or each.where != gross.where]
-        if gross.cause == ReversedSensor.name:
-            fitted, tied = [gross, *others[:1]], their_rivals
-        elif others := [each for each in others if not could_be_friction(trial, each)]:
-            lost = [each for each in tied if each.cause == LostSteps.name]
-            rest = [each for each in their_rivals if each.cause not in (gross.cause, Backlash.name)]
-            fitted, tied = [gross, others[0]], lost + rest
+    for cause in fitted:
+        if cause.cause == ReversedSensor.name and not cause.settled_by and cause.where in trial.channels:
+            if trial.sweeps:  # a second fault shows far better in the readings as they should have been
+                trial = Trial(evidence.turned_round(columns_of(cause.where)))
+                others, tied = _best_fitting(trial, beside_another=True)
+                fitted = [cause, *others[:1]]
+            break
+        if cause.cause == Overload.name and cause.began_s is not None:
+            if found := _before_a_stall(trial, cause.began_s):
+                fitted = [cause, found[0]]
+                tied = [each for each in tied if each.cause == LostSteps.name] + found[1:]
+            break
     if any(cause.cause == JointPlay.name for cause in fitted) and _could_be_pins(evidence):
         plain = [cause for cause in plain if cause.cause != StrayReadings.name]
     faint = all(strays.size < FAINT_STRAYS * evidence.tolerance(c) for c, strays in evidence.strays.items())
@@ -77,19 +79,20 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
     return beside_backlash(trial, causes)
 
 
-def _without_gross_fault(trial: Trial, causes: list[Cause]) -> tuple[Cause, Trial] | None:
-    """A fault that would hide a second, and the log as far as it can be freed from that."""
-    evidence = trial.evidence
-    for cause in causes:
-        if cause.cause == ReversedSensor.name and cause.where in trial.channels and not cause.settled_by:
-            return cause, Trial(evidence.turned_round(columns_of(str(cause.where))))
-        if cause.cause == Overload.name and cause.began_s is not None:
-            until_s = cause.began_s - FALLING_S
-            earlier = trial.crank[trial.t < until_s]
-            if len(earlier) >= LEAST_EARLIER_ROWS and np.ptp(earlier) > LEAST_EARLIER_DEG:
-                before = Trial(evidence.without(tuple(trial.columns), until_s))
-                return (cause, before) if before.columns else None
-    return None
+def _before_a_stall(trial: Trial, stalled_s: float) -> list[Cause]:
+    """Another fault that the log shows until then, followed by any that fit as well."""
+    until_s = stalled_s - FALLING_S
+    earlier = trial.crank[trial.t < until_s]
+    if len(earlier) < LEAST_EARLIER_ROWS or np.ptp(earlier) < LEAST_EARLIER_DEG:
+        return []
+    before = Trial(trial.evidence.without(tuple(trial.columns), until_s))
+    if not before.columns:
+        return []
+    fitted, tied = (
+        [cause for cause in causes if cause.cause != Overload.name and not could_be_friction(trial, cause)]
+        for causes in _best_fitting(before, beside_another=True)
+    )
+    return [fitted[0], *tied] if fitted else []
 
 
 def _could_be_pins(evidence: Evidence) -> bool:
@@ -106,16 +109,20 @@ def _best_fitting(trial: Trial, *, beside_another: bool) -> tuple[list[Cause], l
     scorer = Scorer(trial)
     sound = scorer.judge(None)
     finding = search(scorer, sound.cost) if sound else None
-    if finding:
+    if finding and sound and not (beside_another and finding.verdict.cost > sound.cost - SECOND):
         share = min(fault.hypothesis.explains for fault in finding.verdict.faults)
         fits = finding.verdict.misfit <= SOUND + (1 - share) * trial.raw_misfit
         least = NOTABLE_SECOND if beside_another else 0.0
         faults = [options for options in finding.options if options[0].effect >= least]
+        following = [options for options in faults if options[0].fault.hypothesis.least_misfit]
+        if following and finding.verdict.misfit > following[0][0].fault.hypothesis.least_misfit + SOUND:
+            faults = following  # a fault that fits anything vouches for no other
         if fits and faults:
             named = [_with_rivals(trial, options) for options in faults]
             leading = [causes[0] for causes in named]
             names = {cause.cause for cause in leading}
-            return leading, [cause for causes in named for cause in causes[1:] if cause.cause not in names]
+            rivals = {cause.cause: cause for causes in named for cause in causes[1:]}
+            return leading, [cause for name, cause in rivals.items() if name not in names]
     if beside_another:
         return [], []
     if sound and sound.misfit < SOUND:
@@ -138,6 +145,7 @@ def _with_rivals(trial: Trial, options: list[Option]) -> list[Cause]:
             replace(option.fault.cause, settled_by=_telling_sensor(trial, best, rival))
             for option, rival in zip(options, [others[0], *others])
         ]
+        causes[1:] = [replace(cause, evidence=f"or else {cause.evidence}") for cause in causes[1:]]
     named = {cause.cause for cause in causes}
     return causes + [cause for cause in best.fault.hypothesis.also if cause.cause not in named]
 
@@ -149,6 +157,8 @@ def _telling_sensor(trial: Trial, first: Option, second: Option) -> str:
     present = set(trial.columns)
     if not trial.commanded:
         present.add("crank_deg")
+    if "x_mm" in present or {"along_mm", "across_mm"} <= present:  # either shows all that the other would
+        present |= {"x_mm", "y_mm", "along_mm", "across_mm"}
     missing = [column for column in usable_columns(trial.rig, USUAL_COLUMNS) if column not in present]
     if not missing:
         return "any, with finer resolution"

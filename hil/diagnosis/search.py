@@ -20,9 +20,7 @@ NOT_RULED_OUT = 20.0  # and within this, the model's own errors could have decid
 FIRSTS = 3  # causes, the best alone, beside each of which a second is sought
 SECOND = 8.0  # by which a second fault must lower the cost
 UNUSUAL = 60.0
-# The error that a fault must make, as a share of a tolerance, to be named alone or as one of two.
-NOTABLE = 0.4
-NOTABLE_SECOND = 0.7
+NOTABLE = 0.4  # the least error that a fault must make to be named, as a share of a tolerance
 ONSET_COMPLEXITY = 2.5  # for the choice of the moment at which a fault set in
 
 
@@ -72,8 +70,9 @@ def search(scorer: Scorer, sound_cost: float) -> Finding | None:
         fault = second.verdict.faults[0]
         firsts = [Option(fault, _effect(scorer.trial, second.verdict, 0), second.verdict)]
     both = sorted([_tied(firsts), _tied(seconds_found)], key=lambda options: -options[0].effect)
-    # No ordinary error lowers the cost by much, so one that does is a fault even if it is small.
-    least = NOTABLE if second.verdict.cost < alone_cost - UNUSUAL else NOTABLE_SECOND
+    # Ordinary errors may fill a limit, but none lowers the cost by much unless the log is a single point.
+    unusual = scorer.trial.sweeps and second.verdict.cost < alone_cost - UNUSUAL
+    least = NOTABLE if unusual else 1.0
     notable = [options for options in both if options[0].effect >= least]
     if len(notable) < 2 and both[0][0].fault.cause.cause == singles[0].fault.cause.cause:
         return best
@@ -152,15 +151,19 @@ def _effect(trial: Trial, verdict: Verdict, index: int) -> float:
     faults = list(verdict.faults)
     faults.pop(index)
     without = trial.readings(*(fault.change for fault in faults))
-    shares = []
+    skipped = verdict.faults[index].hypothesis.skipped
+    counted = True if skipped is None or skipped.all() else ~skipped
+    shares = [0.0]
     for column, added in trial.between(verdict.readings, without).items():
-        added = added[np.isfinite(trial.data[column])]
-        if column in verdict.zeros:
+        added = added[np.isfinite(trial.data[column]) & counted]
+        if not len(added):
+            continue
+        if column in verdict.zeros or column in trial.evidence.any_zero:
             added = np.unwrap(added, period=360) if column.endswith("_deg") else added
             shares.append(np.ptp(added) / trial.tolerance[column])
         else:
             shares.append(np.abs(added).max() / trial.tolerance[column])
-    if verdict.faults[index].hypothesis.moves_pen_unseen:
+    if verdict.faults[index].hypothesis.moves_pen_unseen and "x_mm" not in trial.columns:
         moved = sum((verdict.readings[column] - without[column]) ** 2 for column in ("x_mm", "y_mm"))
         shares.append(np.sqrt(np.max(moved)) / trial.evidence.tolerance("along_mm"))
     return float(max(shares))

@@ -22,8 +22,9 @@ ROWS = 600  # that are fitted
 LEAST_ROWS = 15  # each way
 SMOOTH_TERMS = 9  # in the crank's angle, which take up wrong lengths and an off-centre encoder
 EXPLAINS = 0.7  # the share of what those leave that play must account for
-AS_GOOD = 1.5  # times the least misfit, within which the readings cannot choose between loads
-DELAY_S = 0.003  # by which an angle sensor may be later than the rig file says
+AS_GOOD = 1.5  # times the least misfit, within which the readings cannot choose between explanations
+MOST_DELAY_S = 0.02  # by which an angle sensor may be later than the rig file says
+MOST_SLACK_DEG = 0.6  # in its hub
 NOTABLE = 0.25  # share of the pen's tolerance
 
 
@@ -55,16 +56,16 @@ def unseen_play(evidence: Evidence, pen: Pen) -> UnseenPlay | None:
 
     others = _smooth_shapes(evidence.crank[rows])
     left = _without(others, _against_crank(evidence, bar, rows))
-    if np.std(left) < _by_delay_deg(evidence, bar):
-        return None
     fits = []
     for table in tables:
-        shape = _without(others, pins.shifts(table, evidence.crank[rows], way[rows])[bar])
-        play_mm = float(shape @ left / (shape @ shape + 1e-12))
+        shape = pins.shifts(table, evidence.crank[rows], way[rows])[bar]
+        misfit, play_mm = _fit(_without(others, shape), left)
         if play_mm > 0:
-            fits.append((float(np.sum((left - play_mm * shape) ** 2)), play_mm, table))
+            fits.append((misfit, play_mm, table))
     least = min((misfit for misfit, _, _ in fits), default=math.inf)
-    if not least < (1 - EXPLAINS) * (left @ left):
+    flaws = _sensor_flaws(evidence, bar, way)
+    by_flaws = min(_fit(_without(others, shape[rows]), left, most)[0] for shape, most in flaws)
+    if not (least < (1 - EXPLAINS) * (left @ left) and AS_GOOD * least < by_flaws):
         return None
 
     options = [
@@ -92,12 +93,28 @@ def _smooth_shapes(crank_deg: Array) -> Array:
     return np.asarray(np.polynomial.chebyshev.chebvander(place, SMOOTH_TERMS))
 
 
-def _by_delay_deg(evidence: Evidence, bar: str) -> float:
-    """The RMS error of a sensor that is a little later than declared, which also changes with direction."""
-    if not (evidence.timed and np.ptp(evidence.t)):
-        return 0.0
-    travel_deg = np.abs(np.diff(evidence.predicted(bar))).sum()
-    return float(DELAY_S * travel_deg / np.ptp(evidence.t))
+def _sensor_flaws(evidence: Evidence, bar: str, way: Array) -> list[tuple[Array, float]]:
+    """What else changes with direction: a sensor that is late, and slack in its hub or in the crank's.
+
+    Each is a shape, and the most of it that is plausible.
+    """
+    spans = np.gradient(evidence.t)
+    speed = np.gradient(evidence.predicted(bar)) / np.where(spans > 0, spans, np.inf)
+    ahead, here = (
+        predict(evidence.rig.linkage, evidence.rig.line, evidence.crank + by, [bar]) for by in (NUDGE, 0)
+    )
+    by_crank = (ahead[bar] - here[bar]) / NUDGE
+    return [
+        (speed, MOST_DELAY_S if evidence.timed else 1.0),  # or else a row
+        (way * np.sign(by_crank), MOST_SLACK_DEG / 2),
+        (way * by_crank, MOST_SLACK_DEG / 2),
+    ]
+
+
+def _fit(shape: Array, misses: Array, most: float = math.inf) -> tuple[float, float]:
+    """The sum of squares that is left by the best multiple of a shape, and that multiple."""
+    size = float(np.clip(shape @ misses / (shape @ shape + 1e-12), -most, most))
+    return float(np.sum((misses - size * shape) ** 2)), size
 
 
 def _without(shapes: Array, values: Array) -> Array:

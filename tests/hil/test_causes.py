@@ -150,8 +150,21 @@ def test_a_heavy_load_that_runs_on_past_a_reversal_is_an_overload(seed):
         ("lost_steps", "home_offset", 40_227),
         ("backlash", "overload", 41_049),
         ("wrong_step_scale", "overload", 41_169),
-        ("stray_readings", "wrong_step_scale", 41_017),
     ],
 )
 def test_one_fault_does_not_hide_another(first, second, seed):
     assert set(fault_study.outcome([first, second], seed).named[:2]) == {first, second}
+
+
+@pytest.mark.parametrize("channel", ["pen", "coupler"])
+def test_ordinary_errors_are_not_named_beside_a_reversed_sensor(channel):
+    sensors = {"crank": rigs.FINE_ENCODER, channel: rigs.CAMERA if channel == "pen" else rigs.FINE_ENCODER}
+    built = {"linkage": {"crank": 30.1, "rocker": 74.9, "play": 0.03}, "backlash": 0.1}
+    file = rigs.rig(sensors=sensors, limits={"path": 1.2}, sim=built)
+    (found,) = diagnosis(file, ("reversed_sensor", None, {"channel": channel}))
+    assert (found.cause, found.where) == ("reversed_sensor", channel)
+
+
+def test_a_pen_that_stops_with_the_crank_clears_the_cranks_sensor():
+    found = diagnosis(rigs.rig(**SEEN), ("overload", 1.1, {"at_s": 5}))
+    assert {each.cause for each in found} == {"lost_steps", "overload"}

@@ -154,3 +154,14 @@ def test_play_that_two_angles_mostly_hide_still_counts(bar, play_mm, passes):
         path = next(each for each in result.checks if each.name == "path")
         assert path.value == pytest.approx(true_mm, rel=0.15) and "1 mm of play" in path.note
         assert result.diagnosis[0].cause == "joint_play"
+
+
+@pytest.mark.parametrize(("late_s", "slack_deg"), [(0.008, 0.0), (0.0, 0.3)])
+def test_a_late_or_slack_sensor_is_not_taken_for_play(late_s, slack_deg):
+    rig = rigs.rig(sensors={"crank": rigs.FINE_ENCODER, "rocker": rigs.FINE_ENCODER}, limits={"path": 0.5})
+    t, crank = sweep(100)
+    rocker = oracle.solve(rig.linkage.dimensions(), np.interp(t - late_s, t, crank))[1]
+    rocker = faulty_benches.through_gap(rocker, slack_deg)
+    columns = {"t_s": t, "commanded_deg": crank, "crank_deg": crank, "rocker_deg": rocker}
+    result = check(rig, Measurements(columns))
+    assert result.passed and not any("play" in each.note for each in result.checks)

@@ -65,6 +65,14 @@ class Outcome(NamedTuple):
         return self.named[0] == self.faults[0].cause
 
     @property
+    def invented(self):
+        """Whether a cause that the rig has not is named, and not as one of several that fit alike."""
+        wanted = {fault.cause for fault in self.faults} | {"unknown"}
+        if "overload" in wanted:
+            wanted.add("lost_steps")  # which a stall does cost
+        return any(found.cause not in wanted and not found.settled_by for found in self.result.diagnosis)
+
+    @property
     def stopped_early(self):
         """Whether the run's guard stopped the motor before much could be seen."""
         found = measurements_of(self.result)

@@ -1,5 +1,6 @@
 """A sensor stopped answering, or stopped counting."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ LEAST_READINGS = 3
 LEAST_CHANGE = 0.2  # deg or mm that count as movement, however fine the sensor
 LEAST_SWEEP_DEG = 4.0  # a sound crank, too, stands still for as long as backlash takes to close
 LOST_DEG = 30.0
+SHAKING_SHARE = 0.15  # of the movement that was commanded
 AT_STOP_DEG = 4.0  # with room for a home that is a little off
 STRAINING_STEPS = 0.6  # of lag, in full steps, at which the load takes four fifths of a motor's torque
 OTHERS_WANDER = 1.0  # deg or mm by which the other sensors may move while the crank stands
@@ -57,7 +59,8 @@ class DeadSensor(CauseKind):
         )
         if evidence.reference != "commanded_deg":
             return [dead]
-        if any(_changes(evidence, other, rows) for other in alive - {channel}):
+        others = alive - {channel}
+        if any(_changes(evidence, other, rows) for other in others):
             return [dead]
         if (
             "crank_deg" in evidence.readings
@@ -67,14 +70,13 @@ class DeadSensor(CauseKind):
         if _at_its_stop(evidence, rows[0]):
             return []  # the question is then what put it so far ahead
         stalled = stall(evidence, rows, when)
+        stalls = [stalled, could_not_turn(stalled)]
         if _fell_behind(evidence, rows[0]):
-            stalls = [could_not_turn(stalled), stalled]
-        elif np.ptp(evidence.crank[: rows[0] + 1]) < LEAST_SWEEP_DEG:
-            stalls = [stalled, could_not_turn(stalled)]
-        else:
-            stalls = [stalled]
-        if len(frozen) > 1:
-            return [replace(cause, settled_by=TORQUE_GAUGE) for cause in stalls] if stalls[1:] else stalls
+            stalls.reverse()
+        if len(frozen) > 1 or any(_should_change(evidence, other, rows) for other in others):
+            return [replace(cause, settled_by=TORQUE_GAUGE) for cause in stalls]
+        if not _fell_behind(evidence, rows[0]) and np.ptp(evidence.crank[: rows[0] + 1]) >= LEAST_SWEEP_DEG:
+            stalls = [stalled]  # it had been turning with ease
         second = "rocker" if channel == "crank" else "crank"
         causes = [*stalls, dead] if _fell_behind(evidence, rows[0]) else [dead, *stalls]
         return [replace(cause, settled_by=second) for cause in causes]
@@ -145,11 +147,24 @@ def _missed_movement(evidence: Evidence, column: str, rows: Array) -> float:
 
 
 def _changes(evidence: Evidence, channel: str, rows: Array) -> bool:
+    """Whether a channel moves on through some rows, by more than a stalled motor's shaking explains."""
+    return any(
+        seen > max(least, SHAKING_SHARE * expected)
+        for seen, expected, least in _spans(evidence, channel, rows)
+    )
+
+
+def _should_change(evidence: Evidence, channel: str, rows: Array) -> bool:
+    return any(SHAKING_SHARE * expected > least for _, expected, least in _spans(evidence, channel, rows))
+
+
+def _spans(evidence: Evidence, channel: str, rows: Array) -> Iterator[tuple[float, float, float]]:
+    """For each of its columns: how far it moves, how far it should, and the least that counts."""
     later = rows[len(rows) // 4 :]  # a stalling crank may still be coming to rest
-    for column in columns_of(channel):
-        if column in evidence.readings:
-            values = evidence.readings[column][later]
-            values = values[np.isfinite(values)]
-            if len(values) and np.ptp(values) > max(3 * evidence.spread(column), LEAST_CHANGE):
-                return True
-    return False
+    for column in evidence.readings.keys() & columns_of(channel):
+        seen = later[np.isfinite(evidence.readings[column][later])]
+        if len(seen):
+            moved, expected = (
+                np.ptp(each[seen]) for each in (evidence.readings[column], evidence.predicted(column))
+            )
+            yield float(moved), float(expected), max(3 * evidence.spread(column), LEAST_CHANGE)

@@ -15,9 +15,8 @@ from .reversed_sensor import counts_backwards
 
 BACKWARDS_PERCENT = -200.0  # the error of a crank that turns the right distance the wrong way
 MOST_REACH_DEG = 200.0  # that a crank is taken to have come from home before a log, unless it shows more
-CREEPING_RATIO = 0.2  # below which the motor has stalled, unless its driver makes finer steps
-FINER_STEPS = np.array([5, 6, 8, 10, 16, 32])  # times finer, or more geared down, than the rig file says
-NEAR_SHARE = 0.05
+LEAST_RATIO = 0.025  # below the 1/32 of a driver set to its finest steps, the crank has just stopped
+CREEPING_RATIO = 0.2
 EXACT_DEG = 0.25
 LEAST_SHARE = 0.4  # of the tolerance, that the error must grow by within the log
 CHECK_MOTOR = (
@@ -53,8 +52,7 @@ class WrongStepScale(CauseKind):
             grows = abs(values[0]) * np.ptp(one_percent) > LEAST_SHARE * trial.evidence.tolerance("crank_deg")
             # A stalled motor creeps too, but not in step with its command.
             exact = np.std(trial.crank_error.deg[row:] - error_deg(values)[row:]) < EXACT_DEG
-            ratio = abs(_ratio(values))
-            turns = ratio > CREEPING_RATIO or (exact and np.abs(ratio * FINER_STEPS - 1).min() < NEAR_SHARE)
+            turns = abs(_ratio(values)) > (LEAST_RATIO if exact else CREEPING_RATIO)
             return bool(turns and grows and (row or abs(values[1]) <= abs(values[0]) / 100 * reach_deg))
 
         def turned(rig: Supposed, values: Array) -> Supposed:
