@@ -1,4 +1,5 @@
 import ast
+import functools
 import importlib
 import inspect
 import subprocess
@@ -62,6 +63,7 @@ def test_heavy_libraries_are_imported_only_on_use(module, unwanted):
     assert module in loaded and not set(unwanted.split()) & set(loaded)
 
 
+@functools.cache
 def trees(package):
     return [(path, ast.parse(path.read_text(encoding="utf-8"))) for path in (ROOT / package).rglob("*.py")]
 
@@ -71,20 +73,24 @@ def is_private(name):
     return name.startswith("_") and not name.startswith("__") and not of_named_tuples
 
 
+@functools.cache
+def members(package):
+    """The names that its classes and modules define, and the attributes that it assigns to."""
+    found = set()
+    for _, tree in trees(package):
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                found.add(node.name)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                found.add(node.id)
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "self":
+                found.add(node.attr)
+    return found
+
+
 @pytest.mark.parametrize("package", ORDER)
 def test_no_package_uses_anothers_underscore_members(package):
-    def members(package):
-        """The names that its classes and modules define, and the attributes that it assigns to."""
-        for _, tree in trees(package):
-            for node in ast.walk(tree):
-                if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                    yield node.name
-                elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                    yield node.id
-                elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self":
-                    yield node.attr
-
-    theirs = {name for other in ORDER if other != package for name in members(other)} - set(members(package))
+    theirs = {name for other in ORDER if other != package for name in members(other)} - members(package)
     for path, tree in trees(package):
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute):

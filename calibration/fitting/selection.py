@@ -21,6 +21,7 @@ FIRST_ROUGHNESS = 4.0
 CALLED_FOR = math.log(50)  # the odds, as a logarithm, from which an effect is fitted
 FEWEST_TO_CHOOSE = 24  # readings; fewer than this fit any effect, whether the bench has it or not
 BEYOND_DOUBT = 300.0  # odds, as a logarithm, that no second look is going to overturn
+FAINT_PLAY = 0.03  # share of the usual
 PLAUSIBLE = math.log(20)  # the odds within which a larger size is preferred to the likeliest
 
 
@@ -92,7 +93,17 @@ def choose(choice: Choice, linear: Linear) -> Choice:
         if effect not in choice.sizes:
             log_odds, size = _odds(choice, linear, effect)
             choice = choice.with_size(effect, size if log_odds >= CALLED_FOR else None)
-    return with_best_roughness(choice, linear)[0]
+    return with_best_roughness(_without_faint_play(choice, linear), linear)[0]
+
+
+def _without_faint_play(choice: Choice, linear: Linear) -> Choice:
+    """Under some load or other, a micrometre of play can follow the noise. No pin is as tight as that."""
+    for effect in choice.fits("play"):
+        if effect.chance < 1 and not choice.fits("unequal play"):
+            play_mm = linear.estimate(choice.spreads()).of(["play"])[0][0]
+            if abs(play_mm) < FAINT_PLAY * choice.sizes[effect]["play"]:
+                return choice.with_size(effect, None)
+    return choice
 
 
 def second_look(choice: Choice, linear: Linear) -> bool:

@@ -22,7 +22,7 @@ UNSEEN_SPREADS = 1e3  # a standard error so large means that the readings say no
 FAINT = 0.25  # structure below this share of the noise is not worth a warning
 MODES = 4  # a missing effect is taken to have about this many shapes, each as large as those the fit absorbed
 # An explanation that is unlikely but far off makes for rare, large errors, so it counts this many times over.
-CAUTION = 3
+CAUTION = 4
 # The model of play is first order. What it leaves out is about this share of the shift, in a few smooth
 # shapes.
 PLAY_ERROR = 0.007

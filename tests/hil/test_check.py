@@ -188,7 +188,7 @@ def test_causes_that_one_sensor_cannot_tell_apart_are_both_named():
         ("lost_steps", "rocker"),
     ]
     both = check(rigs.rig(), Measurements(log(frozen, columns=["crank_deg", "rocker_deg"]))).diagnosis
-    assert [each.cause for each in both] == ["lost_steps"]
+    assert [each.cause for each in both] == ["lost_steps", "overload"]
 
 
 @pytest.mark.parametrize(
