@@ -2,17 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := kinematics firmware_bridge vision controller parts calibration hil ui
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# glibc then keeps freed memory for the next array, which saves a tenth of the time.
+PYTEST := MALLOC_TRIM_THRESHOLD_=500000000 MALLOC_MMAP_THRESHOLD_=30000000 $(BIN)/pytest -n 3 --dist worksteal
 
 # Many tests start Python afresh, and should not compile linkrig each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-long lint bench clean
 
 demo: .venv/.run
 	$(BIN)/linkrig demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: .venv/.dev
+	$(PYTEST) -m long $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -54,6 +54,7 @@ def test_a_rig_file_is_always_kept_and_so_is_an_earlier_backup(cli):
     assert kept == [calibrated, "# older", "# first"]
 
 
+@pytest.mark.long
 def test_the_demo_keeps_a_users_files(cli):
     for name in (mine := ("built.toml", "calibrated.toml", "stroke.csv", "report.html")):
         Path(name).write_text(f"my {name}")

@@ -40,6 +40,7 @@ def filmed(stack, built, need, monkeypatch):
     return make
 
 
+@pytest.mark.long
 def test_a_live_calibration_finds_the_lengths_the_delay_and_the_cameras_place(filmed, monkeypatch):
     monkeypatch.setattr(taking_readings, "SWEEP_S", 3.0)
     monkeypatch.setattr(taking_readings, "CAMERA_STOPS", 5)

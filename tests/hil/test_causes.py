@@ -93,6 +93,7 @@ def test_a_home_that_the_crank_cannot_reach_is_refused():
         rig.inject("home_offset", 170)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cause", [None, *fault_study.CAUSES])
 def test_a_slice_of_the_fault_study(cause):
     assert all(fault_study.outcome([cause] if cause else [], seed).right for seed in (0, 3))
@@ -141,6 +142,7 @@ def test_a_heavy_load_that_runs_on_past_a_reversal_is_an_overload(seed):
     assert fault_study.outcome(["overload"], seed).first
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("first", "second", "seed"),
     [

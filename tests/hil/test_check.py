@@ -126,6 +126,7 @@ def test_a_sound_rig_passes_every_check(sensors):
     assert len(result.checks) == 8 and result.diagnosis == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["peaucellier", "rhombus", "hart", "sarrus"])
 def test_exact_linkages_are_checked_and_diagnosed(name):
     with Rig.open(rigs.rig(name, sensors={"pen": rigs.CAMERA}, limits={"path": 0.8})) as rig:
@@ -238,6 +239,7 @@ def test_a_trend_is_the_least_squares_slope_in_bounded_memory():
     assert trend.values == series.reshape(-1, 8).max(axis=1).tolist()
 
 
+@pytest.mark.long
 def test_an_endurance_run_takes_constant_memory():
     def peak(cycles):
         with Rig.open(rigs.rig()) as rig:

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from linkrig.calibration import read_measurements
 from support.benches import SerialBench
@@ -16,6 +17,7 @@ def test_the_example_project_passes_on_the_simulated_rig(pytester):
     pytester.runpytest_subprocess("--strict-markers").assert_outcomes(passed=2, skipped=1)
 
 
+@pytest.mark.long
 def test_the_example_project_passes_on_the_emulated_board_with_two_workers(pytester, stack, built, tmp_path):
     shutil.copytree(EXAMPLE, pytester.path, dirs_exist_ok=True)
     sensors = {"along": {"kind": "quadrature", "counts_per_mm": 200}}

@@ -14,6 +14,7 @@ NEW_PRESETS = ["slider-crank", "scott-russell", "hoecken-slider", "watt-parallel
 SIX_BAR = {"kind": "planar", "crank": 30.0, "pen": "P", "joints": chains.SIX_BAR}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NEW_PRESETS)
 def test_each_preset_goes_from_init_to_a_passed_check(cli, tmp_path, name):
     assert cli(f"init {name}")[0] == 0

@@ -37,6 +37,7 @@ def tracked(cli, shot, options="", name="film.mp4", **encoding):
     )
 
 
+@pytest.mark.long
 def test_a_hand_held_1080p_film_is_right_to_a_twentieth_of_a_mm(cli):
     shot = Shot(seconds=1, size=(1920, 1080), jitter=0.3, crank=lambda t: 20 + 200 * t)
     misses, table, said = tracked(cli, shot, "--picture found.png")
@@ -150,6 +151,7 @@ def test_impossible_options_are_refused(cli, options):
     assert status == 2 and ("height" in err or "ruler" in err)
 
 
+@pytest.mark.long
 def test_a_longer_film_takes_no_more_memory(tmp_path):
     shot = replace(SHORT, size=(640, 360), seconds=0.5, crank=lambda t: 100 + 100 * t)
     pictures = [shot.frame(t) for t in shot.times()]

@@ -38,6 +38,7 @@ def test_standard_errors_are_the_cramer_rao_bound():
     assert 3.5 < np.median(worse) < 7.5
 
 
+@pytest.mark.long
 def test_a_slice_of_the_study_is_efficient_and_honest():
     rms, coverage, undetermined = calibration_study.summary(
         [calibration_study.trial(seed) for seed in range(40)]
@@ -124,6 +125,7 @@ def test_play_in_a_joint_is_warned_of_and_widens_the_errors():
     assert_recovers(found, BUILT, sigmas=2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "pen",
     [film(TURN, BUILT | {"crank": 40}), film(TURN * 0, noise=30), film(TURN, gain=25.4)],
@@ -202,6 +204,7 @@ def test_the_rig_file_keeps_its_comments_and_a_second_pass_changes_nothing():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "bar"),
     [("peaucellier", "far_left"), ("rhombus", "rocker2"), ("hart", "crank"), ("sarrus", "coupler")],

@@ -87,6 +87,7 @@ def test_play_is_fitted_beside_the_lengths():
     assert 0 < document["line"]["width_sigma_mm"] < 0.01 and document["advice"][0]["width_sigma_mm"] > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["dial_and_encoder.toml", "gauge_backwards.csv", "rough_build.toml"])
 def test_a_rough_build_is_found_to_be_as_wide_as_it_is(name):
     found = fit(name)
@@ -200,6 +201,7 @@ def test_the_studys_own_play_is_that_of_a_contact_model():
     assert [hanging.imag.min(), hanging.imag.max()] == pytest.approx([-0.60, -0.19], rel=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("first", [1000, 1005])
 def test_a_slice_of_the_study_of_real_benches_is_honest(first):
     found = bench_study.summary([bench_study.trial(seed) for seed in range(first, first + 5)])

@@ -54,6 +54,7 @@ def traffic():
     return stroke_with(None).traffic
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("settings", [TUNED, FACTORY], ids=["tuned", "factory"])
 @pytest.mark.parametrize(("way", "count"), [("to_device", 60), ("to_host", 25)])
 def test_no_lost_or_wrong_byte_does_harm(settings, way, count):

@@ -20,6 +20,7 @@ def steps_of(rig, motion):
     return (np.concatenate([getattr(chunk, name) for chunk in chunks]) for name in ("t_s", "step"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sensors", [{"pen": rigs.CAMERA}, {"along": rigs.SCALE, "crank": None}])
 def test_a_loose_hoecken_stops_within_a_fifth_of_a_mm_both_ways_once_calibrated(sensors):
     drawn = rigs.rig(sim=LOOSE, sensors=sensors, limits={"accuracy": 0.2, "following": None})

@@ -225,6 +225,7 @@ def test_a_motion_out_of_reach_is_refused(name, changes, motion, message):
         plan(rigs.rig(name, **changes), motion)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "motion", [lambda n: Stroke(0, 120, 120, cycles=n), lambda n: Spin(120, 3 * n)], ids=["stroke", "spin"]
 )

@@ -76,6 +76,7 @@ def test_illegal_transitions_are_counted(serial_bench):
     assert any("2 illegal transitions" in note for note in rig.run(Stroke(0, 20, 40)).notes)
 
 
+@pytest.mark.long
 def test_a_million_steps_cross_a_lossy_line_with_none_lost_or_doubled(stack, built):
     line = Lossy(0.01, 1), Lossy(0.01, 2)
     bench = SerialBench(stack, built, line=line, **FINE)

@@ -129,6 +129,7 @@ def test_a_swivel_or_a_slot_pushes_only_across_itself(name, pivots):
     assert cross(at[pivots] - at["A"], force) == pytest.approx(-cross(at["P"] - at["A"], 1 + 2j))
 
 
+@pytest.mark.long
 def test_a_design_for_loose_pins_keeps_its_tolerance_wherever_they_sit():
     line = design(120, 0.5, play_mm=0.02)
     linkage = line.linkage

@@ -21,12 +21,14 @@ def assert_meets(line, stroke, tolerance, transmission, turns_fully):
     assert np.abs(np.sin(np.radians(rocker - coupler))).min() >= math.sin(math.radians(transmission))
 
 
+@pytest.mark.long
 def test_the_general_search_beats_the_textbook_linkages():
     line = design(100, 0.1)
     assert_meets(line, 100, 0.1, 30, True)
     assert line.linkage.size_mm <= 355
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", ["hoecken", "evans", "chebyshev", "watt", "roberts"])
 def test_a_family_keeps_its_proportions(family):
     line = design(100, 0.1, family=family)
