@@ -7,6 +7,7 @@ import numpy as np
 
 from ...controller.sensors.channels import build_error_mm, channel_of
 from ...kinematics.plane import wrap_deg
+from ..readers.measurements import over_backdrop
 from ..result import Parameter
 from .best_start import Rival
 from .camera import off_square_deg
@@ -45,7 +46,12 @@ def doubtful_directions(rival: Rival) -> list[str]:
 def _of_sensors(problem: Problem, series: Series) -> Iterator[str]:
     name = series.source.name
     for column in sorted(series.flipped):
-        if column == "y_mm":
+        if column == "y_mm" and over_backdrop(series.source):
+            yield (
+                f"{name}: the linkage looks like a mirror image of the rig file's. Change [linkage] "
+                "assembly, and calibrate again."
+            )
+        elif column == "y_mm":
             yield (
                 f"{name}: the camera's image is mirrored, or else [linkage] assembly is the wrong one; the "
                 "fit allows for a mirror."
@@ -73,12 +79,19 @@ def _of_rival(series: Series, rival: Rival) -> Iterator[str]:
             if rival.unsettles
             else "The errors and advice assume so"
         )
-        yield (
-            f"{name}: {other} image would fit as well, with other lengths ({link} {change:+.1f} mm). The "
-            f"plainer reading is taken, that it {taken} mirrored. {follows}. Give --mirror if y counts "
-            "downwards, or else --no-mirror; and see that [linkage] assembly is right, since the other one "
-            "looks like a mirror."
-        )
+        lengths = f"with other lengths ({link} {change:+.1f} mm)"
+        if over_backdrop(series.source):  # which has shown that the picture itself is not mirrored
+            settle = " The errors span both, and no advice is given; --no-mirror says that it is right."
+            yield (
+                f"{name}: the linkage put together the other way round would fit as well, {lengths}. See "
+                f"that [linkage] assembly is right.{settle if rival.unsettles else ''}"
+            )
+        else:
+            yield (
+                f"{name}: {other} image would fit as well, {lengths}. The plainer reading is taken, that it "
+                f"{taken} mirrored. {follows}. Give --mirror if y counts downwards, or else --no-mirror; and "
+                "see that [linkage] assembly is right, since the other one looks like a mirror."
+            )
     for channel in doubtful_directions(rival):
         yield (
             f"{name}: these readings fit with the {channel} sensor counting either way, so no advice is "

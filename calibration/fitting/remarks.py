@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...controller.sensors.channels import build_error_mm, column_sensors
+from ..readers.measurements import over_backdrop
 from ..result import Parameter, Residual
 from .parameters import datums
 from .problem import Problem
@@ -23,6 +24,7 @@ WORSE_MARGIN = 10
 LARGE_ERRORS = 0.25  # of a usual build error
 LARGE_DEG = 0.2
 ROUGHLY = "Known only roughly, and partly from the drawing"
+BEYOND_SCALE = 1.3  # times the error that a film's scale alone gives
 MANY_OUTLIERS = 0.05
 HELD_OUT_FACTOR = 1.5
 HELD_OUT_MARGIN = 1e-4  # mm or degrees, so that readings without noise raise no alarm
@@ -142,10 +144,13 @@ def _poorly_known(problem: Problem, parameters: Mapping[str, Parameter]) -> list
     undetermined = [name for name, found in parameters.items() if found.status == "undetermined"]
     usual = build_error_mm(problem.rig.linkage)
     sized = datums(problem.rig.linkage).size not in undetermined
+    # A film's scale leaves every length in doubt by one share, which more readings would not lessen.
+    films = [seen for series in problem.series if (seen := over_backdrop(series.source))]
+    share = BEYOND_SCALE * max((seen.scale_doubt for seen in films), default=0.0)
     rough = [
         name
         for name in problem.rig.linkage.dimensions()
-        if sized and (parameters[name].sigma or 0) > usual / 2
+        if sized and (parameters[name].sigma or 0) > max(usual / 2, share * abs(parameters[name].value))
     ]
     return [
         f"{heading}: {', '.join(some)}. {remedy}"
