@@ -7,7 +7,7 @@ import numpy as np
 from ...controller.sensors.pen import Pen
 from ...kinematics.plane import Array
 from ..evidence import Doubt, Evidence
-from .unseen_play import unseen_play
+from .unseen import unseen_errors
 
 REST_S = 0.08  # for which the command must stand still to count as a stop
 PEN_UNSEEN = "the pen was not seen"
@@ -58,9 +58,10 @@ def pen_errors(evidence: Evidence) -> PenErrors:
     along = error("along_mm", pen.along_mm)
     across = error("across_mm", pen.across_mm)
     note = inferred_note(pen)
-    if along is not None and across is not None and (play := unseen_play(evidence, pen)):
-        along, across = along + play.along_mm, across + play.across_mm
-        note += f", with the {play.play_mm:.2g} mm of play that the angles show"
+    if along is not None and across is not None and (unseen := unseen_errors(evidence, pen)):
+        moved = np.sum([each.moved for each in unseen], axis=0)
+        along, across = along + moved.real, across + moved.imag
+        note += f", with {' and '.join(each.what for each in unseen)}, as the angles suggest"
     return PenErrors(along, across, along_doubt, across_doubt, note)
 
 

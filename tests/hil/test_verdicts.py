@@ -136,24 +136,28 @@ def test_a_log_that_has_lost_other_parts_fails_too(tmp_path, lost):
 
 
 @pytest.mark.parametrize("bar", ["rocker", "coupler"])
-@pytest.mark.parametrize(("play_mm", "passes"), [(0.05, True), (1.0, False)])
-def test_play_that_two_angles_mostly_hide_still_counts(bar, play_mm, passes):
+@pytest.mark.parametrize(
+    ("play_mm", "crank_mm", "cause", "said"),
+    [(0.05, 0.5, None, None), (1.0, 0, "joint_play", "1 mm of play"), (0, 12, "link_length", "wrong length")],
+)
+def test_what_two_angles_mostly_hide_still_counts(bar, play_mm, crank_mm, cause, said):
     sensors = {"crank": rigs.FINE_ENCODER, bar: rigs.FINE_ENCODER}
     rig = rigs.rig("watt", sensors=sensors, limits={"path": 1.6})
-    size = rig.linkage.dimensions()
+    drawn = rig.linkage.dimensions()
+    size = drawn | {"crank": drawn["crank"] + crank_mm}
     t, turning = sweep(50)
     commanded = np.interp(turning, (90, 270), sorted(rig.line.crank_deg))
-    bench = (rig, faulty_benches.Build(size, play_mm, 0.2, False, 0.0, 0.0, False), [], t, commanded)
+    bench = (rig, faulty_benches.Build(size, play_mm, 0.2, False, 0.0, 0.0, True), [], t, commanded)
     truth = faulty_benches.true_readings(*bench)
-    drawn = oracle.solve(size, commanded, rig.linkage.assembly)[0]
-    true_mm = np.abs(truth["x_mm"] + 1j * truth["y_mm"] - drawn).max()
+    wanted = oracle.solve(drawn, commanded, rig.linkage.assembly)[0]
+    true_mm = np.abs(truth["x_mm"] + 1j * truth["y_mm"] - wanted).max()
 
     result = check(rig, Measurements(faulty_benches.logged(*bench, np.random.default_rng(0))))
-    assert result.passed == passes
-    if not passes:
+    assert result.passed == (cause is None)
+    if cause:
         path = next(each for each in result.checks if each.name == "path")
-        assert path.value == pytest.approx(true_mm, rel=0.15) and "1 mm of play" in path.note
-        assert result.diagnosis[0].cause == "joint_play"
+        assert path.value == pytest.approx(true_mm, rel=0.15) and said in path.note
+        assert result.diagnosis[0].cause == cause
 
 
 @pytest.mark.parametrize(("late_s", "slack_deg"), [(0.008, 0.0), (0.0, 0.3)])

@@ -70,4 +70,6 @@ def _wrong_lengths(trial: Trial, names: list[str], complexity: float) -> Hypothe
         )
 
     spread_mm = PLAUSIBLE_BUILD_ERRORS * build_error_mm(linkage)
-    return Hypothesis(change, [0.0] * len(names), describe, complexity, spread_mm, at_homing=True)
+    return Hypothesis(
+        change, [0.0] * len(names), describe, complexity, spread_mm, at_homing=True, moves_pen_unseen=True
+    )

@@ -1,7 +1,8 @@
-"""What loose pins do to a pen that is only inferred from angles.
+"""What loose pins, or a bar of the wrong length, do to a pen that is only inferred from angles.
 
-Two angles place the pen only if the joints are tight. With play, a bar can keep its angle while the pen
-moves by millimetres. The play still shows, since the bar's angle then differs between the two directions.
+Two angles place the pen only if the joints are tight and the bars are as drawn. Otherwise a bar can nearly
+keep its angle while the pen moves by millimetres. Play still shows, since the bar's angle then differs
+between the two directions; and a wrong length, by the shape of that angle's error.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from ...calibration.fitting.loose_pins import PinModel, likely_loadings
 from ...calibration.fitting.series import headings
 from ...controller.runlog import Readings
-from ...controller.sensors.channels import difference, predict
+from ...controller.sensors.channels import build_error_mm, difference, predict
 from ...controller.sensors.pen import Pen, measured_pen
 from ...kinematics import InputError
 from ...kinematics.plane import Array
@@ -25,34 +26,52 @@ EXPLAINS = 0.7  # the share of what those leave that play must account for
 AS_GOOD = 1.5  # times the least misfit, within which the readings cannot choose between explanations
 MOST_DELAY_S = 0.02  # by which an angle sensor may be later than the rig file says
 MOST_SLACK_DEG = 0.6  # in its hub
+LENGTH_EXPLAINS = 0.85  # the share of a bar's errors that one length must account for
+LEAST_SHOWN = 0.3  # share of that bar's tolerance, which they must span
+# Of usual build errors: less is no fault, and more would be another linkage.
+LEAST_BUILD_ERRORS = 4
+MOST_BUILD_ERRORS = 45
 NOTABLE = 0.25  # share of the pen's tolerance
 
 
-class UnseenPlay(NamedTuple):
-    """The play at each pin, and what it adds to the inferred pen at each row."""
+class Unseen(NamedTuple):
+    """A flaw in words, and what it adds to the inferred pen at each row: along + i across, in mm."""
 
-    play_mm: float
-    along_mm: Array
-    across_mm: Array
+    what: str
+    moved: Array
+
+    @property
+    def most_mm(self) -> float:
+        """The furthest that it moves the pen."""
+        return float(np.abs(self.moved).max())
 
 
-def unseen_play(evidence: Evidence, pen: Pen) -> UnseenPlay | None:
-    """Under whichever load that fits moves the pen least. None if it was seen, or would hardly move."""
+def unseen_errors(evidence: Evidence, pen: Pen) -> list[Unseen]:
+    """Those that the angles show. Of several readings that fit alike, the one that moves the pen least."""
     if "crank_deg" not in pen.columns:
-        return None
-    bar = pen.columns[1]
-    crank = evidence.readings["crank_deg"]
-    way = headings(evidence.crank)[0]
-    rows = np.flatnonzero(np.isfinite(crank + evidence.readings[bar]) & (way != 0))
+        return []
+    rows = np.flatnonzero(np.isfinite(evidence.readings["crank_deg"] + evidence.readings[pen.columns[1]]))
     rows = rows[:: max(1, math.ceil(len(rows) / ROWS))]
+    if len(rows) < 2 * LEAST_ROWS:
+        return []
+    kinds = (_plays(evidence, pen, rows), _lengths(evidence, pen, rows))
+    found = [min(options, key=lambda option: option.most_mm) for options in kinds if options]
+    return [each for each in found if each.most_mm > NOTABLE * evidence.tolerance("along_mm")]
+
+
+def _plays(evidence: Evidence, pen: Pen, rows: Array) -> list[Unseen]:
+    """Under each load that fits."""
+    bar = pen.columns[1]
+    way = headings(evidence.crank)[0]
+    rows = rows[way[rows] != 0]
     if min((way[rows] > 0).sum(), (way[rows] < 0).sum()) < LEAST_ROWS:
-        return None
+        return []
     try:
         pins = PinModel(evidence.rig, evidence.rig.linkage, [bar])
         loads = likely_loadings(evidence.rig.settings.load)
         tables = [pins.table(loading, {"play": 1.0}) for loading in loads]
     except InputError:  # this linkage's pin forces cannot be worked out
-        return None
+        return []
 
     others = _smooth_shapes(evidence.crank[rows])
     left = _without(others, _against_crank(evidence, bar, rows))
@@ -66,16 +85,46 @@ def unseen_play(evidence: Evidence, pen: Pen) -> UnseenPlay | None:
     flaws = _sensor_flaws(evidence, bar, way)
     by_flaws = min(_fit(_without(others, shape[rows]), left, most)[0] for shape, most in flaws)
     if not (least < (1 - EXPLAINS) * (left @ left) and AS_GOOD * least < by_flaws):
-        return None
+        return []
 
-    options = [
-        (play_mm, play_mm * _not_inferred(evidence, pen, pins.shifts(table, evidence.crank, way)))
+    return [
+        Unseen(
+            f"{play_mm:.2g} mm of play",
+            play_mm * _not_inferred(evidence, pen, pins.shifts(table, evidence.crank, way)),
+        )
         for misfit, play_mm, table in fits
         if misfit <= AS_GOOD * least
     ]
-    play_mm, moved = min(options, key=lambda option: float(np.abs(option[1]).max()))
-    notable = np.abs(moved).max() > NOTABLE * evidence.tolerance("along_mm")
-    return UnseenPlay(play_mm, moved.real, moved.imag) if notable else None
+
+
+def _lengths(evidence: Evidence, pen: Pen, rows: Array) -> list[Unseen]:
+    """Each one dimension that fits by being grossly wrong. None does if an ordinary error would do too."""
+    bar = pen.columns[1]
+    linkage = evidence.rig.linkage
+    misses = _against_crank(evidence, bar, rows)
+    level_and_gap = np.column_stack([np.ones(len(rows)), headings(evidence.crank)[0][rows]])
+    left = _without(level_and_gap, misses)
+    if evidence.aligned or np.ptp(left) < LEAST_SHOWN * evidence.tolerance(bar):
+        return []
+
+    columns = (bar, "along_mm", "across_mm")
+    drawn = predict(linkage, evidence.rig.line, evidence.crank, columns)
+    found = []
+    for name, mm in linkage.dimensions().items():
+        longer = predict(
+            linkage.with_dimensions(**{name: mm + NUDGE}), evidence.rig.line, evidence.crank, columns
+        )
+        slopes = {column: (longer[column] - drawn[column]) / NUDGE for column in columns}
+        misfit, error_mm = _fit(_without(level_and_gap, slopes[bar][rows]), left)
+        errors = abs(error_mm) / build_error_mm(linkage)
+        if misfit > (1 - LENGTH_EXPLAINS) * (left @ left) or errors > MOST_BUILD_ERRORS:
+            continue
+        if errors < LEAST_BUILD_ERRORS:
+            return []
+        shifts = {column: error_mm * slope for column, slope in slopes.items()}
+        shifts[bar] += np.mean(misses - shifts[bar][rows])  # the sensor may have been zeroed on this linkage
+        found.append(Unseen("a bar of the wrong length", _not_inferred(evidence, pen, shifts)))
+    return found
 
 
 def _against_crank(evidence: Evidence, bar: str, rows: Array) -> Array:
