@@ -179,6 +179,7 @@ class Evidence:
         for column in self.readings.keys() & columns:
             miss = difference(column, -self.readings[column], self.predicted(column))
             mended.readings[column] = -self.readings[column] - miss[np.isfinite(miss)][0]
+        mended.strays = self.strays or mended._take_out_strays()
         return mended
 
     def on_line(self) -> Array:

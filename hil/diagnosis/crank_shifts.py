@@ -16,6 +16,7 @@ from .trial import Trial
 
 CYCLE_DOUBT_DEG = 0.35  # how near to whole cycles a shift must be
 SIZE_DOUBT_DEG = 0.1  # of a shift, as it is first measured
+SIZE_DOUBT_SHARE = 0.1  # and more, since the sensor that measured it may be off centre
 AT_STOP_DEG = 2.0
 SLIPPING_S = 0.13
 NEAR_ROWS = 3  # to a reversal, for a jump to be that of a gap
@@ -92,10 +93,11 @@ def shifting(trial: Trial, shifts: list[Shift], cause: Cause) -> Hypothesis:
             slipping |= np.abs(trial.t - trial.t[row]) < SLIPPING_S
     as_seen = slipping | (np.cumsum(_at_stop(trial) & (rows >= shifts[0].row)) > 0)
     seen_crank = np.where(as_seen, trial.supposed.crank + trial.crank_error.deg, np.nan)
-    after_largest = rows >= max(shifts, key=lambda shift: abs(shift.size_deg)).row
+    largest = max(shifts, key=lambda shift: abs(shift.size_deg))
+    doubt_deg = (SIZE_DOUBT_DEG + SIZE_DOUBT_SHARE * abs(largest.size_deg)) * (rows >= largest.row)
 
     def change(rig: Supposed, values: Array) -> Supposed:
-        turned = rig.turned(steps + SIZE_DOUBT_DEG * np.tanh(values[0]) * after_largest)
+        turned = rig.turned(steps + np.tanh(values[0]) * doubt_deg)
         earlier = seen_crank if rig.seen_crank is None else rig.seen_crank
         return replace(turned, seen_crank=np.where(as_seen, seen_crank, earlier))
 

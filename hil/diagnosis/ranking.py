@@ -11,20 +11,21 @@ from .causes import CAUSES
 from .causes.joint_play import JointPlay
 from .causes.lost_steps import LostSteps
 from .causes.overload import MOTOR_SENSOR, Overload, beside_backlash, could_be_friction
-from .causes.reversed_sensor import ReversedSensor
+from .causes.reversed_sensor import ReversedSensor, counts_backwards, crank_reads_backwards
 from .causes.stray_readings import StrayReadings, strays_in_words
+from .causes.wrong_step_scale import WrongStepScale
 from .scoring import Scorer
-from .search import SECOND, Option, search
+from .search import NOTABLE_SECOND, SECOND, Option, search
 from .trial import Trial
 
 LEAST_ROWS = 5
+BACKWARDS = (ReversedSensor.name, WrongStepScale.name)  # the causes of a crank that reads so
 FALLING_S = 0.4  # that a motor may take to fall out of step
 # Of a log before a stall, to look for another fault in it.
 LEAST_EARLIER_ROWS = 30
 LEAST_EARLIER_DEG = 10.0
 RATTLE_SPANS = 1.5  # of a column's other misses
 FAINT_STRAYS = 3.0  # tolerances
-NOTABLE_SECOND = 0.7  # tolerances of error, that a fault must make in what another has left of a log
 SOUND = 2.0  # a misfit that a sound rig may show
 
 
@@ -59,12 +60,15 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
         no_sensor = unknown("the log has no sensor to compare with the crank's angle", "Add a sensor.")
         return plain + rivals or [no_sensor]
     fitted, tied = _best_fitting(trial, beside_another=bool(plain))
+    if crank_reads_backwards(trial) and not {cause.cause for cause in fitted} & set(BACKWARDS):
+        fitted, tied = [counts_backwards("crank", alone=not trial.sees_links)], []
     for cause in fitted:
         if cause.cause == ReversedSensor.name and not cause.settled_by and cause.where in trial.channels:
             if trial.sweeps:  # a second fault shows far better in the readings as they should have been
                 trial = Trial(evidence.turned_round(columns_of(cause.where)))
                 others, tied = _best_fitting(trial, beside_another=True)
                 fitted = [cause, *others[:1]]
+                plain += [] if evidence.strays else strays_in_words(trial.evidence)
             break
         if cause.cause == Overload.name and cause.began_s is not None:
             if found := _before_a_stall(trial, cause.began_s):

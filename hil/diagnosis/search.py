@@ -20,7 +20,9 @@ NOT_RULED_OUT = 20.0  # and within this, the model's own errors could have decid
 FIRSTS = 3  # causes, the best alone, beside each of which a second is sought
 SECOND = 8.0  # by which a second fault must lower the cost
 UNUSUAL = 60.0
-NOTABLE = 0.4  # the least error that a fault must make to be named, as a share of a tolerance
+# The error that a fault must make, as a share of a tolerance, to be named alone or as one of two.
+NOTABLE = 0.4
+NOTABLE_SECOND = 0.7
 ONSET_COMPLEXITY = 2.5  # for the choice of the moment at which a fault set in
 
 
@@ -70,9 +72,7 @@ def search(scorer: Scorer, sound_cost: float) -> Finding | None:
         fault = second.verdict.faults[0]
         firsts = [Option(fault, _effect(scorer.trial, second.verdict, 0), second.verdict)]
     both = sorted([_tied(firsts), _tied(seconds_found)], key=lambda options: -options[0].effect)
-    # Ordinary errors may fill a limit, but none lowers the cost by much unless the log is a single point.
-    unusual = scorer.trial.sweeps and second.verdict.cost < alone_cost - UNUSUAL
-    least = NOTABLE if unusual else 1.0
+    least = _least_effect(scorer.trial, second.verdict, alone_cost)
     notable = [options for options in both if options[0].effect >= least]
     if len(notable) < 2 and both[0][0].fault.cause.cause == singles[0].fault.cause.cause:
         return best
@@ -82,6 +82,16 @@ def search(scorer: Scorer, sound_cost: float) -> Finding | None:
             if pair.cost <= verdict.cost + NOT_RULED_OUT:
                 _add_as_rivals(scorer.trial, pair, notable)
     return Finding(verdict, notable or both[:1])
+
+
+def _least_effect(trial: Trial, pair: Verdict, alone_cost: float) -> float:
+    """That a fault must have to be named as one of two, and not to be taken for an ordinary error."""
+    stalled = any(fault.hypothesis.least_misfit for fault in pair.faults)
+    if stalled or not trial.sweeps:  # little can then be seen, and ordinary errors may fill a limit
+        return 1.0
+    return (
+        NOTABLE if pair.cost < alone_cost - UNUSUAL else NOTABLE_SECOND
+    )  # they never lower the cost so much
 
 
 def _add_as_rivals(trial: Trial, pair: Verdict, named: list[list[Option]]) -> None:

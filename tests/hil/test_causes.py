@@ -151,6 +151,8 @@ def test_a_heavy_load_that_runs_on_past_a_reversal_is_an_overload(seed):
         ("dead_sensor", "lost_steps", 40_209),
         ("lost_steps", "home_offset", 40_227),
         ("backlash", "overload", 41_049),
+        ("hub_slip", "reversed_sensor", 50_246),
+        ("reversed_sensor", "stray_readings", 50_109),
         ("wrong_step_scale", "overload", 41_169),
     ],
 )

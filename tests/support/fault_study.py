@@ -94,11 +94,15 @@ def pair(seed):
 
 
 def outcome(causes, seed):
+    return (seed % 2 == 0 and _outcome(causes, seed, live=True)) or _outcome(causes, seed, live=False)
+
+
+def _outcome(causes, seed, live):
+    """None for a live check in which one of the faults never gets to strike."""
     random = np.random.default_rng([seed, *map(CAUSES.index, causes)])
     name = str(random.choice(PRESETS))
     sensors = str(random.choice(list(SENSORS)[2 if set(causes) & set(OF_LINKS) else 0 :]))
     drawn = _drawn(name, sensors)
-    live = seed % 2 == 0
     t, commanded = _stroke(drawn) if live else _commands(drawn, causes, random)
     build = _build(drawn, live, random)
 
@@ -112,6 +116,8 @@ def outcome(causes, seed):
     faults = [_fault(cause, drawn, build, limits, t, commanded, random) for cause in causes]
     if live:
         result = _live(name, SENSORS[sensors], limits, build, faults, random)
+        if result is None:
+            return None
     else:
         rig = rigs.rig(name, sensors=SENSORS[sensors], limits=limits)
         result = check(rig, Measurements(logged(rig, build, faults, t, commanded, random)))
@@ -228,10 +234,14 @@ def _live(name, sensors, limits, build, faults, random):
             return check(rig)
 
     # A rig has no fault that never struck. If another one stops the run first, the sudden ones come sooner.
-    result = checked(LIVE_S)
-    ran_s = measurements_of(result).columns["t_s"][-1]
-    too_late = any(fault.cause in TIMED and LIVE_S * fault.share > ran_s for fault in injected)
-    return checked(ran_s) if too_late else result
+    seconds = LIVE_S
+    for _ in range(2):
+        result = checked(seconds)
+        ran_s = measurements_of(result).columns["t_s"][-1]
+        if all(seconds * fault.share <= ran_s for fault in injected if fault.cause in TIMED):
+            return result
+        seconds = ran_s
+    return None
 
 
 def _stroke(rig):

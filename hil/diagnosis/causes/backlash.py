@@ -75,7 +75,8 @@ def _gap(trial: Trial, row: int, closed_side: int, start: list[float]) -> Hypoth
         gap_deg = abs(float(values[0]))
         if gap_deg > MOST_SHARE * np.ptp(crank[row:]):
             return None
-        if not row and abs(values[1:].sum()) >= MOST_OFFSET / 2 * gap_deg:
+        # Beside another fault, the offset may be that one's.
+        if not row and trial is trial.plain and abs(values[1:].sum()) >= MOST_OFFSET / 2 * gap_deg:
             return None
         # The fit is swayed by just how the gap closes; the lags that were measured each way are not.
         return _in_words(trial, start[0] if abs(start[0] / (gap_deg + 1e-9) - 1) < AGREEING else gap_deg)

@@ -9,11 +9,15 @@ import numpy as np
 from ....controller.rigfile.settings import Fault
 from ....controller.sensors.channels import columns_of
 from ....controller.sim.truth import Truth
-from ....kinematics.plane import Array
+from ....kinematics.plane import Array, wrap_deg
 from ...result import Cause
 from ..hypothesis import Hypothesis, Supposed, exactly
+from ..shifts import travel_deg
 from ..trial import Trial
 from .base import CauseKind, missing_sensor, sensors_of
+
+STRETCH_DEG = 1.0  # of the crank's travel, over which its sensor's direction is taken
+LEAST_STRETCHES = 4
 
 
 class ReversedSensor(CauseKind):
@@ -42,6 +46,18 @@ class ReversedSensor(CauseKind):
                 yield negated
         if not trial.commanded:
             yield _reversed_reference(trial)
+
+
+def crank_reads_backwards(trial: Trial) -> bool:
+    """Whether its sensor goes against the command, about as fast, for most of the way."""
+    if not (trial.commanded and "crank_deg" in trial.columns):
+        return False
+    seen = np.isfinite(trial.data["crank_deg"])
+    commanded, measured = trial.crank[seen], trial.data["crank_deg"][seen]
+    rows = np.unique(travel_deg(commanded) // STRETCH_DEG, return_index=True)[1]
+    driven, moved = np.diff(commanded[rows]), wrap_deg(np.diff(measured[rows]))
+    against = np.abs(moved + driven) < np.abs(driven) / 2
+    return len(driven) >= LEAST_STRETCHES and bool(against.mean() > 0.6)
 
 
 def counts_backwards(channel: str, alone: bool) -> Cause:
