@@ -7,7 +7,7 @@ from timing import table, verdict
 from support import bench_study
 from support.calibration_study import PRESETS, SENSOR_SETS, summary, trial
 
-SEEDS = range(3000, 3500)  # none of which the method was tuned on
+SEEDS = range(4000, 4500)  # none of which the method was tuned on
 
 
 def ideal() -> None:

@@ -27,6 +27,7 @@ CAUTION = 4
 # shapes.
 PLAY_ERROR = 0.007
 PLAY_MODES = 8
+ONE_WAY_SHARE = 0.3  # of the play, that may pass for length where the fit has settled on the wrong loads
 
 
 def _chance(freedom: int) -> float:
@@ -87,7 +88,7 @@ def total_covariance(choice: Choice, held: Sequence[str], linear: Linear) -> tup
         of_absent_play = "play" in effect.kind and not choice.fits("play")  # which is weighed below
         if effect not in choice.sizes and not of_absent_play:
             own = own + _if_otherwise(best, fitted, list(ways_to_have(choice, linear, effect)))
-    own = own + _if_loaded_otherwise(choice, best)
+    own = own + _if_loaded_otherwise(choice, best) + _of_play_seen_one_way(choice, fitted)
     if "backlash" in fitted:  # a stepper's lag behind its field also changes sign with direction
         at = fitted.index("backlash")
         own[at, at] += max(series.step_doubt_deg for series in problem.series) ** 2
@@ -134,6 +135,18 @@ def _if_loaded_otherwise(choice: Choice, best: Estimate) -> Array:
         rivals = [(evidence - likeliest, estimate) for evidence, _, estimate in others]
         added[np.ix_(index, index)] = _if_otherwise(reference, names, rivals)
     return added
+
+
+def _of_play_seen_one_way(choice: Choice, names: list[str]) -> Array:
+    """A pin that keeps to one side is like a wrong length, and angles taken one way hardly tell which."""
+    problem = choice.problem
+    one_way_angles = all(
+        series.kind == "steady" and all(column.endswith("_deg") for column in series.columns)
+        for series in problem.series
+    )
+    doubt_mm = ONE_WAY_SHARE * problem.values["play"] if choice.fits("play") and one_way_angles else 0.0
+    dimensions = problem.rig.linkage.dimensions()
+    return np.diag([doubt_mm**2 * (name in dimensions) for name in names])
 
 
 class Structure(NamedTuple):

@@ -247,3 +247,9 @@ def test_a_film_may_start_before_the_motor_and_end_after_it():
     found = calibrate(CASES / "hoecken.toml", Measurements(filmed(np.clip(t - 2, 0, 8) * 90) | {"t_s": t}))
     assert_within(found, ORDINARY, 0.1)
     assert said(found, "nothing moves") and not said(found, "looks as if")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [2310, 3307], ids=["a tilt that passes for a lens", "unequal pins, one way"])
+def test_no_length_is_far_out_where_one_trouble_passes_for_another(seed):
+    assert max(map(abs, bench_study.trial(seed).errors.values())) < 4
