@@ -69,7 +69,7 @@ class PovShot(films.Shot):
 
 def shots() -> list[films.Shot]:
     found = []
-    for seed, tilt_deg in enumerate((10, 14, 18, 22, 26, 30), 200):
+    for seed, tilt_deg in enumerate((10, 14, 18, 22, 26, 30), 300):
         random = np.random.default_rng(seed)
         changes = {
             "lean_deg": random.uniform(0, 360),

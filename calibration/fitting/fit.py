@@ -194,9 +194,10 @@ def _reloaded(choice: Choice) -> bool:
 
 
 def _widen(problem: Problem) -> bool:
-    """Trust the readings less if the residuals hold a pattern. Returns whether that has changed anything."""
+    """Trust the readings less if their errors have a pattern. Returns whether that has changed anything."""
     before = problem.widening
-    problem.widening = max(before, uncertainty.structure(problem).widening, uncertainty.play_doubt(problem))
+    doubts = (uncertainty.play_doubt(problem), uncertainty.film_doubt(problem))
+    problem.widening = max(before, uncertainty.structure(problem).widening, *doubts)
     return problem.widening > before
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kinematics.plane import Array
+from ..readers.measurements import over_backdrop
 from .linear import Estimate, Linear
 from .parameters import datums, of_play
 from .problem import Problem
@@ -27,6 +28,7 @@ CAUTION = 4
 # shapes.
 PLAY_ERROR = 0.007
 PLAY_MODES = 8
+FILM_WORTH_FRAMES = 80  # the most that any film counts as, by the smooth errors of rendered ones
 ONE_WAY_SHARE = 0.3  # of the play, that may pass for length where the fit has settled on the wrong loads
 
 
@@ -188,6 +190,16 @@ def play_doubt(problem: Problem) -> float:
     shifts = problem.widening * problem.whitened([a - b for a, b in zip(without, problem.residuals())])
     modes = PLAY_MODES * sum(len(series.columns) for series in problem.series)
     return float(np.sqrt(1 + PLAY_ERROR**2 * (shifts @ shifts) / modes))
+
+
+def film_doubt(problem: Problem) -> float:
+    """The same for tracked films: a dot's small errors come round with each turn, and do not average away."""
+    frames = sum(
+        int(noise.seen[:, series.columns.index("x_mm")].sum())
+        for series, noise in zip(problem.series, problem.noises)
+        if "x_mm" in series.columns and over_backdrop(series.source)
+    )
+    return float(np.sqrt(1 + frames / FILM_WORTH_FRAMES))
 
 
 def _chi_square_of_means(bins: Array, misses: Array, seen: Array) -> Array:

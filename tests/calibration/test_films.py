@@ -77,7 +77,7 @@ def test_a_film_alone_of_a_steady_crank_is_calibrated(cli, need):
     replace(SHOT, seconds=5, crank=lambda t: 150 * t).write("spin.mov")
     Path("rig.toml").write_text(rigs.rig().text)
     status, out, err = cli("calibrate rig.toml spin.mov --height 20 --ruler 150 --json -o built.toml")
-    assert status == 0 and "mirror" not in err and "only roughly" not in err, err
+    assert status == 0 and "mirror" not in err and "drawing: point_u" not in err, err
     for name, mm in films.BUILT.items():
         found = json.loads(out)["parameters"][name]
         assert abs(found["value"] - mm) < 3 * found["sigma"] < 1.6
