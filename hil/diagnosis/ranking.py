@@ -60,27 +60,39 @@ def diagnose(evidence: Evidence, silent: Cause | None = None) -> list[Cause]:
         no_sensor = unknown("the log has no sensor to compare with the crank's angle", "Add a sensor.")
         return plain + rivals or [no_sensor]
     fitted, tied = _best_fitting(trial, beside_another=bool(plain))
-    if crank_reads_backwards(trial) and not {cause.cause for cause in fitted} & set(BACKWARDS):
-        fitted, tied = [counts_backwards("crank", alone=not trial.sees_links)], []
-    for cause in fitted:
-        if cause.cause == ReversedSensor.name and not cause.settled_by and cause.where in trial.channels:
-            if trial.sweeps:  # a second fault shows far better in the readings as they should have been
-                trial = Trial(evidence.turned_round(columns_of(cause.where)))
-                others, tied = _best_fitting(trial, beside_another=True)
-                fitted = [cause, *others[:1]]
-                plain += [] if evidence.strays else strays_in_words(trial.evidence)
-            break
-        if cause.cause == Overload.name and cause.began_s is not None:
-            if found := _before_a_stall(trial, cause.began_s):
-                fitted = [cause, found[0]]
-                tied = [each for each in tied if each.cause == LostSteps.name] + found[1:]
-            break
+    trial, fitted, tied = _past_a_gross_fault(trial, fitted, tied)
+    if not evidence.strays:  # a reversed sensor may have hidden some
+        plain += strays_in_words(trial.evidence)
     if any(cause.cause == JointPlay.name for cause in fitted) and _could_be_pins(evidence):
         plain = [cause for cause in plain if cause.cause != StrayReadings.name]
     faint = all(strays.size < FAINT_STRAYS * evidence.tolerance(c) for c, strays in evidence.strays.items())
     leading = fitted + plain if evidence.strays and faint else plain + fitted
     causes = leading + rivals + tied
     return beside_backlash(trial, causes)
+
+
+def _past_a_gross_fault(
+    trial: Trial, fitted: list[Cause], tied: list[Cause]
+) -> tuple[Trial, list[Cause], list[Cause]]:
+    """Look again for a second fault, where a reversed sensor or a stall would hide one.
+
+    Returns the log as it is now understood, the faults, and their rivals.
+    """
+    if crank_reads_backwards(trial) and not {cause.cause for cause in fitted} & set(BACKWARDS):
+        fitted, tied = [counts_backwards("crank", alone=not trial.sees_links)], []
+    for cause in fitted:
+        if cause.cause == ReversedSensor.name and not cause.settled_by and cause.where in trial.channels:
+            if not trial.sweeps:
+                break
+            mended = Trial(trial.evidence.turned_round(columns_of(cause.where)))
+            others, tied = _best_fitting(mended, beside_another=True)
+            return mended, [cause, *others[:1]], tied
+        if cause.cause == Overload.name and cause.began_s is not None:
+            if not (others := _before_a_stall(trial, cause.began_s)):
+                break
+            lost = [each for each in tied if each.cause == LostSteps.name]
+            return trial, [cause, others[0]], lost + others[1:]
+    return trial, fitted, tied
 
 
 def _before_a_stall(trial: Trial, stalled_s: float) -> list[Cause]:

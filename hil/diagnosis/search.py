@@ -89,9 +89,8 @@ def _least_effect(trial: Trial, pair: Verdict, alone_cost: float) -> float:
     stalled = any(fault.hypothesis.least_misfit for fault in pair.faults)
     if stalled or not trial.sweeps:  # little can then be seen, and ordinary errors may fill a limit
         return 1.0
-    return (
-        NOTABLE if pair.cost < alone_cost - UNUSUAL else NOTABLE_SECOND
-    )  # they never lower the cost so much
+    unusual = pair.cost < alone_cost - UNUSUAL  # no ordinary error lowers the cost so much
+    return NOTABLE if unusual else NOTABLE_SECOND
 
 
 def _add_as_rivals(trial: Trial, pair: Verdict, named: list[list[Option]]) -> None:

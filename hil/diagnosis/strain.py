@@ -216,9 +216,8 @@ def would_stall(trial: Trial, behind_deg: Array, steady: Array) -> bool:
     `steady` picks the rows without a swing. The more friction holds a rotor back, the less it can swing.
     """
     steady_deg = max(float(np.median(behind_deg[steady])), 0.0)
-    return bool(
-        steady_deg + np.abs(behind_deg).max() > MOST_SPAN_STEPS * trial.rig.settings.motor.full_step_deg
-    )
+    most_deg = MOST_SPAN_STEPS * trial.rig.settings.motor.full_step_deg
+    return bool(steady_deg + np.abs(behind_deg).max() > most_deg)
 
 
 def _twice_summed(t: Array, values: Array) -> Array:
