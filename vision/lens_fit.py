@@ -27,7 +27,7 @@ NUDGE = 1e-6
 ROUNDS = 25
 SETTLED = 1e-4  # share of the misfit
 LEAST_SCATTER_PIXELS = 0.05
-WORTH_VIEWS = 2  # a corner is off by much the same in every picture, so all together count as only so many
+WORTH_VIEWS = 6  # a corner is off by much the same in every picture, so all together count as only so many
 LEAST_DRIFT = 0.002  # widths a second, below which the camera stands still
 READOUT_DOUBT_S = 0.012  # with a larger standard error, the readout counts as unknown
 

@@ -65,8 +65,20 @@ def fit_noise(
     variances = np.append(total, crank_floor**2)
     for _ in range(SCORING_ROUNDS):
         information, evidence = _scoring_equations(misses, gains, mask, variances)
-        variances = _at_least(information, evidence, least)
+        proposed = _at_least(information, evidence, least)
+        # A step may overshoot to a variance of nearly nothing, by which most readings would be outliers.
+        if _surprise(misses, gains, mask, proposed) > _surprise(misses, gains, mask, variances) + 1:
+            proposed = (proposed + variances) / 2
+        variances = proposed
     return Noise(np.sqrt(variances[:-1]), float(np.sqrt(variances[-1])), gain, seen)
+
+
+def _surprise(misses: Array, gains: Array, seen: Array, variances: Array) -> float:
+    """Twice the negative logarithm of the likelihood, less a constant."""
+    own, of_crank = variances[:-1], variances[-1]
+    whitened = Noise(np.sqrt(own), float(np.sqrt(of_crank)), gains, seen).whiten(misses)
+    shared = np.log1p(of_crank * (gains**2 / own).sum(axis=1))
+    return float((whitened**2).sum() + seen.sum(axis=0) @ np.log(own) + shared.sum())
 
 
 def _scoring_equations(misses: Array, gains: Array, seen: Array, variances: Array) -> tuple[Array, Array]:
