@@ -27,6 +27,7 @@ HEIGHT_DOUBT_MM = 0.5  # of a height that was measured with a ruler
 PRINT_DOUBT = 0.002  # of a printer's scale, if it was not measured
 RULER_DOUBT = 0.0007  # and if it was, with calipers
 USUAL_READOUT_S = 0.02
+READOUT_DOUBT = 0.025  # share by which a measured one is usually off
 REPEATED_SHARE = 0.1  # of the steps on both sides; a frame in which the pen moves less is a repeat
 NOTABLE_MM = 0.05
 
@@ -94,7 +95,9 @@ def track_film(
             "the picture shifts as a stabiliser makes it. That is allowed for, but hides the lens in part: "
             "a film without stabilisation is more exact."
         )
-    if not camera.readout_known:
+    if camera.readout_known:
+        accuracy_mm = math.hypot(accuracy_mm, READOUT_DOUBT * _shutter_mm(pen))
+    else:
         shutter_mm = _shutter_mm(pen)
         accuracy_mm = math.hypot(accuracy_mm, shutter_mm)
         if shutter_mm > NOTABLE_MM:

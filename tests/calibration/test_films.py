@@ -97,3 +97,12 @@ def test_the_rests_around_a_steady_spin_tell_the_films_start_from_the_cranks_zer
     x_mm, y_mm = np.random.default_rng(0).normal([pen.real, pen.imag], 0.01)
     film = Measurements({"t_s": film_s, "x_mm": x_mm, "y_mm": y_mm}, _over_backdrop=OverBackdrop(0.01, 0.002))
     assert calibrate(rigs.rig(), log, film).parameters["crank_zero"].value == pytest.approx(0, abs=0.25)
+
+
+def test_a_films_smooth_errors_do_not_make_outliers_of_most_of_its_frames():
+    """The path is what `track` made of a rendered film of `films.BUILT`."""
+    table = read_measurements(Path(__file__).parents[1] / "cases" / "calibrate" / "tracked_film.csv")
+    found = calibrate(rigs.rig(), replace(table, _over_backdrop=OverBackdrop(0.008, 0.0018)))
+    assert found.outliers <= 3
+    for name, mm in films.BUILT.items():
+        assert abs(found.parameters[name].value - mm) < 2 * found.parameters[name].sigma < 0.7
