@@ -40,6 +40,7 @@ def as_built(**limits):
     return rigs.rig(linkage=size, sensors={"crank": None}, limits={"following": None, **limits})
 
 
+@pytest.mark.long
 def test_a_film_and_its_log_are_calibrated_and_checked(film, log):
     seen = read_measurements(film, height_mm=20, ruler_mm=[150])
     found = calibrate(rigs.rig(), log, seen)
@@ -72,6 +73,7 @@ def test_a_film_alone_is_checked_for_its_shape(cli, film):
     assert status == 1 and json.loads(out)["checks"][0]["value"] == pytest.approx(width, abs=0.1)
 
 
+@pytest.mark.long
 def test_a_film_alone_of_a_steady_crank_is_calibrated(cli, need):
     need("pdftoppm")
     replace(SHOT, seconds=5, crank=lambda t: 150 * t).write("spin.mov")

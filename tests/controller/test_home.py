@@ -131,6 +131,7 @@ def test_a_slip_during_a_run_with_no_following_limit_gives_up_the_position():
         assert "7.2 deg" in rig.run(Stroke()).notes[0] and rig.crank_deg is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("cause", "size"), [("backlash", 4), ("eccentric_encoder", 2), ("link_length", 1)])
 def test_what_calibration_is_there_to_measure_is_no_slip(cause, size):
     with Rig.open(rigs.rig(sensors={"pen": rigs.CAMERA})) as rig:

@@ -76,6 +76,7 @@ def test_a_live_calibration_finds_the_lengths_the_delay_and_the_cameras_place(fi
     assert not bench.enabled and bench.crank_deg < 200
 
 
+@pytest.mark.long
 def test_doctor_sees_the_dot_move(filmed, monkeypatch):
     monkeypatch.setattr(doctor, "CAMERA_S", 0.55)
     bench, _ = filmed()

@@ -60,6 +60,7 @@ def test_no_speed_is_promised_where_friction_alone_passes_the_limit():
     assert found.cause == "overload" and "no speed would hold" in found.advice
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("at_s", [None, 1.5, 3.0])
 @pytest.mark.parametrize(
     ("fault", "cause"), [("jam", "lost_steps"), ("lost_steps", "lost_steps"), ("hub_slip", "hub_slip")]

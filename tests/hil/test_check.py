@@ -135,6 +135,7 @@ def test_exact_linkages_are_checked_and_diagnosed(name):
         assert_cause(check(rig), "link_length")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "size", "began_s", "where"),
     [
@@ -253,6 +254,7 @@ def test_an_endurance_run_takes_constant_memory():
     assert peak(20) < 1.3 * peak(2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("sim", "cause"),
     [

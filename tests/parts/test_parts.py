@@ -110,6 +110,7 @@ def assert_holes_are_at_the_joints(rig, said):
             assert min(abs(place - wanted) for place, _ in circles(name)) < 1e-3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [*PRESETS, "six-bar"])
 def test_each_linkage_is_made_true_watertight_and_free_to_turn_or_is_refused(cli, need, name):
     rig = (

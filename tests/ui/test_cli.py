@@ -217,6 +217,7 @@ def test_compare_ranks_at_equal_size(cli):
     assert 120 < ranking[1]["length_mm"] == pytest.approx(ranking[2]["length_mm"])
 
 
+@pytest.mark.long
 def test_reports_load_nothing_move_and_keep_names_as_text(cli, browser):
     name = "</script><img src=x onerror=alert(1)> {{ 7*7 }} $x^$"
     Path("rig.toml").write_text(rigs.rig(sensors={"pen": rigs.CAMERA}, notes=name).text)

@@ -49,6 +49,7 @@ def test_a_hand_held_1080p_film_is_right_to_a_twentieth_of_a_mm(cli):
     assert picture.shape == (1080, 1920, 3) and np.ptp(picture, axis=2).max() > 100
 
 
+@pytest.mark.long
 def test_a_rotated_mirrored_ten_bit_hevc_film_with_an_awkward_name(cli):
     encoding = {"codec": "libx265", "pixels": "yuv420p10le", "rotation": 90, "mirror": True}
     misses, *_ = tracked(cli, SHORT, "--picture found.jpg", "take 1: 50%d é.MOV", **encoding)
@@ -104,6 +105,7 @@ def second_dot(t):
     return [(knee, knee, 9, WHITE), (knee, knee, 4, BLACK)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

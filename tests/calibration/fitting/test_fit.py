@@ -257,6 +257,7 @@ def test_a_series_by_hand_can_be_interrupted_and_resumed(tmp_path):
     assert_recovers(found, BUILT)
 
 
+@pytest.mark.long
 def test_a_wrong_length_does_not_show_as_the_crank_sensors_residual():
     with Rig.open(rigs.rig(sensors={"pen": rigs.CAMERA}, sim={"linkage": {"coupler": 75.7}})) as rig:
         found = calibrate(rig).residuals

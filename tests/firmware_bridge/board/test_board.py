@@ -93,6 +93,7 @@ def assert_stopped_safely(bench, since_s):
     assert np.diff(fired)[-1] > 3 * np.diff(fired).min()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mishap", ["unplug", "deaf board", "deaf host", "dreadful line"])
 def test_a_broken_line_stops_the_motor_and_keeps_the_log(serial_bench, mishap):
     line, when = (Lossy(0, 1), Lossy(0, 2)), []

@@ -44,6 +44,7 @@ def test_a_family_keeps_its_proportions(family):
     assert rules[family][0] == pytest.approx(rules[family][1], rel=3e-3)
 
 
+@pytest.mark.long
 def test_a_design_for_a_build_error_survives_such_errors():
     line, random = design(100, 0.1, family="hoecken", build_error_mm=0.05), np.random.default_rng(5)
     deg = np.linspace(*line.crank_deg, 200)

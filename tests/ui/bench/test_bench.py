@@ -210,6 +210,7 @@ def test_on_a_phone_home_stroke_stop_in_mid_stroke_and_close(stack, patient, bro
     assert page.problems == []
 
 
+@pytest.mark.long
 def test_on_a_laptop_jog_calibrate_and_see_a_fault_named(stack, patient, browser):
     served = Served(stack, realtime=False, sensors={"pen": rigs.CAMERA}, sim={"linkage": {"crank": 30.3}})
     page = opened(browser, served)
