@@ -12,7 +12,6 @@ from ...kinematics.analysis.play import width_with_play_mm
 from ...kinematics.plane import Array, wrap_deg
 from ..advice import Advice, AdvicePair, Adviser, path_deg
 from ..new_rig_file import calibrated
-from ..readers.measurements import over_backdrop
 from ..result import Calibration, Parameter, Residual
 from . import uncertainty
 from .best_start import Rival
@@ -101,11 +100,11 @@ def _of_a_films_scale(choice: Choice, names: list[str]) -> Array:
     """More covariance, since a film's mm are only as true as its backdrop and its dot's height."""
     problem = choice.problem
     dimensions = problem.rig.linkage.dimensions()
-    doubts = [seen.scale_doubt for series in problem.series if (seen := over_backdrop(series.source))]
+    doubt = uncertainty.film_scale_doubt(problem)
     size_is_held = any(mm and name not in names for name, mm in dimensions.items())
-    if not doubts or size_is_held:
+    if not doubt or size_is_held:
         return np.zeros((len(names), len(names)))
-    change = max(doubts) * np.array([problem.values[name] * (name in dimensions) for name in names])
+    change = doubt * np.array([problem.values[name] * (name in dimensions) for name in names])
     return np.outer(change, change)
 
 

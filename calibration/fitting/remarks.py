@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...controller.sensors.channels import build_error_mm, column_sensors
-from ..readers.measurements import over_backdrop
 from ..result import Parameter, Residual
 from .parameters import datums
 from .problem import Problem
 from .selection import Choice
-from .uncertainty import structure
+from .uncertainty import film_scale_doubt, structure
 
 MOST_ERRORS = 16  # usual build errors by which a dimension may differ before it is another linkage
 MOST_SHARE = 0.12  # or this share of its drawn length, if that is more
@@ -145,8 +144,7 @@ def _poorly_known(problem: Problem, parameters: Mapping[str, Parameter]) -> list
     usual = build_error_mm(problem.rig.linkage)
     sized = datums(problem.rig.linkage).size not in undetermined
     # A film's scale leaves every length in doubt by one share, which more readings would not lessen.
-    films = [seen for series in problem.series if (seen := over_backdrop(series.source))]
-    share = BEYOND_SCALE * max((seen.scale_doubt for seen in films), default=0.0)
+    share = BEYOND_SCALE * film_scale_doubt(problem)
     rough = [
         name
         for name in problem.rig.linkage.dimensions()

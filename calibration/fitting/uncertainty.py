@@ -192,8 +192,14 @@ def play_doubt(problem: Problem) -> float:
     return float(np.sqrt(1 + PLAY_ERROR**2 * (shifts @ shifts) / modes))
 
 
+def film_scale_doubt(problem: Problem) -> float:
+    """The share by which the least sure of the tracked films may have all lengths wrong; 0 without one."""
+    films = [seen for series in problem.series if (seen := over_backdrop(series.source))]
+    return max((seen.scale_doubt for seen in films), default=0.0)
+
+
 def film_doubt(problem: Problem) -> float:
-    """The same for tracked films: a dot's small errors come round with each turn, and do not average away."""
+    """As `play_doubt`, for films: a dot's small errors come round with each turn, and never average away."""
     frames = sum(
         int(noise.seen[:, series.columns.index("x_mm")].sum())
         for series, noise in zip(problem.series, problem.noises)

@@ -84,7 +84,7 @@ def _swing(trial: Trial, rubbing: Array) -> Array:
     lag = -trial.crank_error.deg - others @ np.linalg.lstsq(others, -trial.crank_error.deg)[0]
 
     def swing(rate: float, ratio: float) -> Array:
-        # s^2 / (s^2 + 2 ratio rate s + rate^2), by the trapezoid rule.
+        # s^2 / (s^2 + 2 ratio rate s + rate^2), by the trapezoid rule. scipy's `bilinear` is far slower.
         turn = rate * step_s / 2
         below = [1 + 2 * ratio * turn + turn**2, 2 * turn**2 - 2, 1 - 2 * ratio * turn + turn**2]
         return np.asarray(np.interp(trial.t, t, lfilter([1, -2, 1], below, travel)))

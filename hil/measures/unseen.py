@@ -28,9 +28,8 @@ MOST_DELAY_S = 0.02  # by which an angle sensor may be later than the rig file s
 MOST_SLACK_DEG = 0.6  # in its hub
 LENGTH_EXPLAINS = 0.85  # the share of a bar's errors that one length must account for
 LEAST_SHOWN = 0.3  # share of that bar's tolerance, which they must span
-# Of usual build errors: less is no fault, and more would be another linkage.
-LEAST_BUILD_ERRORS = 4
-MOST_BUILD_ERRORS = 45
+LEAST_BUILD_ERRORS = 4  # usual ones; less is no fault
+MOST_BUILD_ERRORS = 45  # a third of the mean length, beyond which it would be another linkage
 NOTABLE = 0.25  # share of the pen's tolerance
 
 

@@ -9,13 +9,13 @@ from ....controller.sensors.channels import build_error_mm
 from ....controller.sim.truth import Truth
 from ....kinematics import InputError
 from ....kinematics.plane import Array
+from ...measures.unseen import MOST_BUILD_ERRORS
 from ...result import Cause
 from ..hypothesis import Hypothesis, Supposed
 from ..trial import Trial
 from .base import CauseKind
 
 PLAUSIBLE_BUILD_ERRORS = 8  # how far off a length may be, in usual build errors
-MOST_BUILD_ERRORS = 45  # a third of the mean length, beyond which it would be another linkage
 
 
 class LinkLength(CauseKind):
